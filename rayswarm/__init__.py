@@ -1,0 +1,30 @@
+"""Multi-swarm particle swarm optimization on Ray."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that `rayswarm --help` does not wait for numba or pandas.
+_HOMES = {
+    "minimize": "rayswarm.experiment.minimize",
+    "maximize": "rayswarm.experiment.minimize",
+    "resume": "rayswarm.experiment.resume",
+    "load": "rayswarm.engine.store",
+    "problem": "rayswarm.problems.catalog",
+    "study": "rayswarm.studies.runner",
+    "InputError": "rayswarm.errors",
+    "RunError": "rayswarm.errors",
+}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'rayswarm' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Who runs what and when: the coordinator, the executors and checkpoints."""

@@ -1,0 +1,1 @@
+"""Arithmetic that gives the same bits on every CPU, and how it is compiled."""

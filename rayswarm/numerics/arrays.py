@@ -1,0 +1,40 @@
+"""Array types, and views that compiled loops can vectorize."""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+from numba.np.arrayobj import make_array, populate_array
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+@intrinsic
+def flat(typing_context: Any, matrix: Any, first: Any, last: Any) -> Any:
+    """`matrix[first:last].ravel()` at no cost, inside kernels only.
+
+    One long loop vectorizes more than twice as well as a loop per 30-element row.
+    """
+    if not (isinstance(matrix, types.Array) and matrix.ndim == 2 and matrix.layout == "C"):
+        return None
+    vector = matrix.copy(ndim=1)
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source = make_array(matrix)(context, builder, arguments[0])
+        width = builder.extract_value(source.shape, 1)
+        view = make_array(vector)(context, builder)
+        populate_array(
+            view,
+            data=builder.gep(source.data, [builder.mul(arguments[1], width)]),
+            shape=[builder.mul(builder.sub(arguments[2], arguments[1]), width)],
+            strides=[source.itemsize],
+            itemsize=source.itemsize,
+            meminfo=None,
+        )
+        return view._getvalue()
+
+    return vector(matrix, types.intp, types.intp), build

@@ -1,0 +1,87 @@
+"""The `kernel` decorator: numba with this project's settings and a cache that is never stale."""
+
+import contextlib
+import functools
+import hashlib
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, overload
+
+from numba import types
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.registry import CPUDispatcher
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE_PARENT = Path(__file__).parents[2]
+_OWN_IMPORT = re.compile(rb"^from (rayswarm[\w.]*) import", re.MULTILINE)
+
+
+@functools.cache
+def _read_module(module: str) -> tuple[bytes, list[str]]:
+    """A digest of a module's source, and the modules of this package that it imports from."""
+    path = _PACKAGE_PARENT.joinpath(*module.split("."))
+    source = (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_bytes()
+    return hashlib.sha256(source).digest(), [n.decode() for n in _OWN_IMPORT.findall(source)]
+
+
+@functools.cache
+def _source_stamp(module: str) -> str:
+    reached = [module]
+    for name in reached:
+        reached.extend(other for other in _read_module(name)[1] if other not in reached)
+    return hashlib.sha256(b"".join(_read_module(name)[0] for name in reached)).hexdigest()[:12]
+
+
+class _Cache(FunctionCache):
+    """Keyed by every source file that a kernel can call into; numba watches only its own."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = _source_stamp(function.__module__)
+        self._cache_file = IndexDataCacheFile(
+            self._cache_path, f"{self._impl.filename_base}.{stamp}", stamp
+        )
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(OSError):  # A full disk costs compile time, not the run.
+            super().save_overload(signature, compiled)
+
+
+class _Kernel(CPUDispatcher):
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # numba would compile f(x, 0), f(x, 1) and f(x, i) separately.
+        return super().get_call_template([types.unliteral(arg) for arg in args], kws)
+
+
+@overload
+def kernel(function: Function, /) -> Function: ...
+@overload
+def kernel(*, inline: bool = False, allocates: bool = False) -> Callable[[Function], Function]: ...
+def kernel(function: Any = None, /, *, inline: bool = False, allocates: bool = False) -> Any:
+    """Compile a function on first use. It stays callable from Python.
+
+    There is no `fastmath`: fused and reordered arithmetic differs between CPUs.
+
+    Args:
+        inline: Merge it into its callers, so that their loops vectorize.
+        allocates: Let it create arrays. Without this there is no reference counting, which makes
+            passing arrays free, and `a[:] = b` has to be written as a loop.
+    """
+    if function is None:
+        return functools.partial(kernel, inline=inline, allocates=allocates)
+    options = {
+        "nopython": True,
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": False,
+        "forceinline": inline,
+        "no_cfunc_wrapper": True,
+        "_nrt": allocates,
+    }
+    compiled = _Kernel(function, targetoptions=options)
+    if function.__module__.startswith("rayswarm."):
+        with contextlib.suppress(RuntimeError, OSError):  # Nowhere to write: compile each time.
+            compiled._cache = _Cache(function)
+    return compiled

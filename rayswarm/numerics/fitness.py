@@ -1,0 +1,55 @@
+"""Fitness is the pair (violation, value), and smaller is better, violation first.
+
+Maximization is turned into minimization and NaN into `NO_FITNESS` where the objective is called,
+so Python's own order of tuples is the order of fitness. Many are stored as an `(n, 2)` array.
+"""
+
+import numpy as np
+
+from rayswarm.numerics.arrays import Floats, Ints
+from rayswarm.numerics.compile import kernel
+
+Fitness = tuple[float, float]
+
+# Of a point that gave NaN or was never evaluated. It ranks below everything.
+NO_FITNESS: Fitness = (np.inf, np.inf)
+
+
+@kernel(inline=True)
+def better(first: Fitness, second: Fitness) -> bool:
+    return (first[0] < second[0]) | ((first[0] == second[0]) & (first[1] < second[1]))
+
+
+@kernel(inline=True)
+def fitness_at(table: Floats, row: int) -> Fitness:
+    return table[row, 0], table[row, 1]
+
+
+@kernel(inline=True)
+def set_fitness(table: Floats, row: int, fitness: Fitness) -> None:
+    table[row, 0], table[row, 1] = fitness
+
+
+@kernel(inline=True)
+def best_row(table: Floats) -> int:
+    """The first row with the best fitness."""
+    best = 0
+    for row in range(1, len(table)):
+        if better(fitness_at(table, row), fitness_at(table, best)):
+            best = row
+    return best
+
+
+@kernel(inline=True)
+def worst_row(table: Floats) -> int:
+    """The last row with the worst fitness."""
+    worst = 0
+    for row in range(1, len(table)):
+        if not better(fitness_at(table, row), fitness_at(table, worst)):
+            worst = row
+    return worst
+
+
+def ranking(table: Floats) -> Ints:
+    """Row numbers from best to worst. Ties keep their order."""
+    return np.lexsort((table[:, 1], table[:, 0]))

@@ -1,0 +1,65 @@
+"""Counter-based random numbers: draw number k of a stream is a hash of its key and k.
+
+A stream is one uint64 in a one-element array, so it can be stored, and a loop over many draws has
+no dependency between its steps. The hash is SplitMix64 (Steele, Lea and Flood, 2014).
+"""
+
+import hashlib
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rayswarm.numerics.arrays import Floats
+from rayswarm.numerics.compile import kernel
+
+Stream = NDArray[np.uint64]
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+def new_stream(*labels: int | str) -> Stream:
+    """The stream that these labels name, such as a seed and a subswarm's number."""
+    digest = hashlib.blake2b("/".join(map(str, labels)).encode(), digest_size=8).digest()
+    return np.array([int.from_bytes(digest, "little")], dtype=np.uint64)
+
+
+@kernel(inline=True)
+def reserve(stream: Stream, count: int) -> np.uint64:
+    """Take the next `count` draws, to be read with `bits_at` or `pair_at`."""
+    start = stream[0]
+    stream[0] = start + np.uint64(count) * _GOLDEN
+    return start
+
+
+@kernel(inline=True)
+def bits_at(start: np.uint64, index: int) -> np.uint64:
+    z = np.uint64(start) + np.uint64(index + 1) * _GOLDEN
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@kernel(inline=True)
+def pair_at(start: np.uint64, index: int) -> tuple[float, float]:
+    """Two numbers in [0, 1), of 32 bits each, from one draw."""
+    bits = bits_at(start, index)
+    return np.uint32(bits >> np.uint64(32)) * 2.0**-32, np.uint32(bits) * 2.0**-32
+
+
+@kernel(inline=True)
+def uniform(stream: Stream) -> float:
+    """One number in [0, 1), of 53 bits."""
+    return np.int64(bits_at(reserve(stream, 1), 0) >> np.uint64(11)) * 2.0**-53
+
+
+@kernel(inline=True)
+def below(stream: Stream, limit: int) -> int:
+    """One of 0 to `limit` - 1."""
+    return int(uniform(stream) * limit)
+
+
+@kernel
+def fill_uniform(stream: Stream, out: Floats) -> None:
+    """Fill a vector with numbers in [0, 1)."""
+    for index in range(out.size):
+        out[index] = uniform(stream)

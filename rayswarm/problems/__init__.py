@@ -1,0 +1,1 @@
+"""What is optimized: objectives, bounds, constraints and suites."""

@@ -1,0 +1,1 @@
+"""How one subswarm moves: particles, rules and neighborhoods."""
