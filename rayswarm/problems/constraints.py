@@ -1,0 +1,129 @@
+"""Constraints, reduced to one number for each point: how far it is from feasible."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rayswarm.errors import InputError
+from rayswarm.numerics.arrays import Floats
+from rayswarm.numerics.compile import kernel
+from rayswarm.problems.returns import WrongReturn, read_numbers, wrong_return
+
+
+@kernel
+def _multiply(matrix: Floats, points: Floats, out: Floats) -> None:
+    # Not BLAS, whose rounding depends on the CPU and on the number of points.
+    for row in range(len(points)):
+        for term in range(len(matrix)):
+            total = 0.0
+            for column in range(points.shape[1]):
+                total += matrix[term, column] * points[row, column]
+            out[row, term] = total
+
+
+@kernel
+def _add_excess(values: Floats, low: Floats, high: Floats, tol: float, violation: Floats) -> None:
+    for term in range(values.shape[1]):
+        least, most = low[min(term, len(low) - 1)], high[min(term, len(high) - 1)]
+        slack = tol if least == most else 0.0
+        for row in range(len(values)):
+            value = values[row, term]
+            if value < least:
+                violation[row] += max(least - value - slack, 0.0)
+            elif value > most:
+                violation[row] += max(value - most - slack, 0.0)
+            elif np.isnan(value):
+                violation[row] = np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """`low <= function(x, *args) <= high`, or `low <= matrix @ x <= high`, term by term.
+
+    `low` and `high` have the same length: one for each term, or one for all.
+    """
+
+    low: Floats
+    high: Floats
+    function: Callable[..., Any] | None = None
+    args: tuple[Any, ...] = ()
+    matrix: Floats | None = None
+
+    def add_violation(self, points: Floats, columns: bool, tol: float, violation: Floats) -> None:
+        """Add each point's distance from the limits. An equality may be missed by `tol`.
+
+        With `columns`, the function takes `(D, n)` and returns `(terms, n)`, as in SciPy.
+        """
+        if self.matrix is not None:
+            values = np.empty((len(points), len(self.matrix)))
+            _multiply(self.matrix, points, values)
+        else:
+            values = self._call(points, columns)
+        if len(self.low) not in (1, values.shape[1]):
+            raise WrongReturn(
+                f"a constraint has limits for {len(self.low)} values, but gave {values.shape[1]}"
+            )
+        _add_excess(values, self.low, self.high, tol, violation)
+
+    def _call(self, points: Floats, columns: bool) -> Floats:
+        assert self.function is not None
+        returned = self.function(points.T.copy() if columns else points[0].copy(), *self.args)
+        values = read_numbers(returned)
+        if values is None or not values.size or values.size % len(points):
+            raise wrong_return("a constraint", "numbers, the same count for each point", returned)
+        return np.ascontiguousarray(values.reshape(-1, len(points)).T)
+
+
+def read_constraints(given: Any, dim: int) -> tuple[Constraint, ...]:
+    """Check one or a list of SciPy's `LinearConstraint`, `NonlinearConstraint`, `Bounds` or dicts."""
+    if given is None:
+        return ()
+    constraints = []
+    for number, item in enumerate(given if isinstance(given, list | tuple) else [given]):
+        try:
+            constraints.append(_read_constraint(item, dim))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"constraints[{number}]: {error}") from None
+    return tuple(constraints)
+
+
+def linear_constraint(matrix: Any, low: Any, high: Any, dim: int) -> Constraint:
+    rows = np.array(matrix, dtype=np.float64, order="C", ndmin=2)
+    if rows.ndim != 2 or rows.shape[1] != dim:
+        raise InputError(f"the coefficients have shape {rows.shape}; {dim} columns are needed")
+    if not np.isfinite(rows).all():
+        raise InputError("the coefficients must be finite")
+    low, high = read_limits(low, high)
+    if len(low) not in (1, len(rows)):
+        raise InputError(f"there are {len(low)} limits for {len(rows)} rows of coefficients")
+    return Constraint(low, high, matrix=rows)
+
+
+def read_limits(low: Any, high: Any) -> tuple[Floats, Floats]:
+    try:
+        least, most = (np.array(side, float).ravel() for side in np.broadcast_arrays(low, high))
+    except (TypeError, ValueError):
+        raise InputError("the limits must be numbers, as many lower as upper ones") from None
+    if not least.size or not (least <= most).all():
+        raise InputError(f"the lower limit {least.tolist()} must be at most {most.tolist()}")
+    return least, most
+
+
+def _read_constraint(item: Any, dim: int) -> Constraint:
+    if isinstance(item, Constraint):
+        return item
+    if isinstance(item, Mapping):
+        if item.get("type") not in ("eq", "ineq") or not callable(item.get("fun")):
+            raise InputError("a dict needs a 'type', 'eq' or 'ineq', and a function 'fun'")
+        limits = read_limits(0.0, 0.0 if item["type"] == "eq" else np.inf)
+        return Constraint(*limits, item["fun"], tuple(item.get("args", ())))
+    if not (hasattr(item, "lb") and hasattr(item, "ub")):
+        raise InputError(
+            f"expected scipy.optimize.LinearConstraint or NonlinearConstraint, not {item!r:.80}"
+        )
+    if hasattr(item, "A"):
+        matrix = item.A.toarray() if hasattr(item.A, "toarray") else item.A
+        return linear_constraint(matrix, item.lb, item.ub, dim)
+    return Constraint(*read_limits(item.lb, item.ub), getattr(item, "fun", np.asarray))

@@ -1,0 +1,177 @@
+"""The one place where a user's function is called, and where its faults are handled."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numba.extending import is_jitted
+
+from rayswarm.numerics.arrays import Floats
+from rayswarm.numerics.compile import kernel
+from rayswarm.numerics.fitness import NO_FITNESS, set_fitness
+from rayswarm.problems.constraints import Constraint, read_constraints
+from rayswarm.problems.problem import Problem
+from rayswarm.problems.returns import WrongReturn, read_value, read_values
+from rayswarm.problems.space import Space
+
+# What the function is given: one point, `(n, D)` or `(D, n)`.
+Form = Literal["point", "rows", "columns"]
+
+_FLOAT = np.dtype(np.float64)
+_LARGEST = np.finfo(np.float64).max
+_UNCONSTRAINED = np.zeros(0)
+
+
+@kernel
+def _fill_fitness(values: Floats, violation: Floats, sign: float, fitness: Floats) -> None:
+    for row in range(len(values)):
+        excess = violation[row] if len(violation) else 0.0
+        if np.isnan(values[row]) or np.isnan(excess):
+            set_fitness(fitness, row, NO_FITNESS)
+        else:
+            set_fitness(fitness, row, (min(excess, _LARGEST), sign * values[row]))
+
+
+@dataclass(eq=False)
+class Objective:
+    """A function with its space and constraints. It pickles if the user's own objects do.
+
+    Attributes:
+        function: A `Problem`, or anything callable as `function(x, *args)`.
+        on_error: Whether a failed evaluation ends the run or counts as NaN.
+        eval_timeout: The seconds that one point may take. It is evaluated in a child process.
+    """
+
+    function: Callable[..., Any]
+    space: Space
+    sense: Literal["min", "max"] = "min"
+    args: tuple[Any, ...] = ()
+    form: Form = "point"
+    constraints: tuple[Constraint, ...] = ()
+    equality_tol: float = 1e-6
+    on_error: Literal["raise", "skip"] = "raise"
+    eval_timeout: float | None = None
+
+    @classmethod
+    def of(cls, problem: Problem, seed: int) -> "Objective":
+        """A built-in problem, as the run with this seed sees it."""
+        return cls(
+            problem.seeded(seed),
+            Space.of(
+                problem.bounds, start_bounds=problem.start_bounds, integrality=problem.integrality
+            ),
+            problem.sense,
+            constraints=read_constraints(problem.constraints, problem.dim),
+            equality_tol=problem.equality_tol,
+        )
+
+    @property
+    def constrained(self) -> bool:
+        return bool(self.constraints)
+
+    @property
+    def files(self) -> list[Path]:
+        """The user's files that a worker on another machine needs."""
+        return []
+
+    def native(self) -> tuple[Any, Floats] | None:
+        """A compiled `function(points, data, values)` and its data, or None if Python is needed.
+
+        The values are raw: no sign is applied. The data is valid while this object lives.
+        """
+        return None if self._native is None else self._native[:2]
+
+    def evaluate(self, points: Floats) -> Floats:
+        """The fitness, `(n, 2)`, of `(n, D)` points in true coordinates."""
+        fitness = np.empty((len(points), 2))
+        if len(points):
+            values = self._values(points)
+            violation = self._violation(points) if self.constraints else _UNCONSTRAINED
+            _fill_fitness(values, violation, 1.0 if self.sense == "min" else -1.0, fitness)
+        return fitness
+
+    def close(self) -> None:
+        """End the child process, if there is one. A later evaluation starts another."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        # What is cached belongs to this process.
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @cached_property
+    def _native(self) -> tuple[Any, ...] | None:
+        function = self.function
+        if self.constraints or self.eval_timeout is not None or self.form == "columns":
+            return None
+        if isinstance(function, Problem):
+            return (function.function, function.data) if is_jitted(function.function) else None
+        if not is_jitted(function):
+            return None
+        from rayswarm.problems.native import compile_objective
+
+        return compile_objective(function, self.args, batch=self.form == "rows")
+
+    def _values(self, points: Floats) -> Floats:
+        function, args = self.function, self.args
+        # The function may write into its argument or keep it, so it gets a copy of its own.
+        if self.form != "point" or isinstance(function, Problem):
+            return self._batch_values(points)
+        values: list[float] = []
+        for point in points.copy():
+            try:
+                value = function(point, *args) if args else function(point)
+            except Exception as error:
+                row = len(values)
+                self._skip_or_raise(error, "The objective", points[row : row + 1])
+                value = np.nan
+            values.append(value if isinstance(value, float) else read_value(value))
+        return np.array(values)
+
+    def _batch_values(self, points: Floats) -> Floats:
+        columns = self.form == "columns"
+        try:
+            # Either way each point is contiguous, so numpy sums it alike in a batch of any size.
+            values = self.function(points.copy().T if columns else points.copy(), *self.args)
+        except Exception as error:
+            self._skip_or_raise(error, "The objective", points)
+            if len(points) == 1:
+                return np.full(1, np.nan)
+            # Only the points that fail by themselves are skipped, however they were batched.
+            return np.concatenate([self._batch_values(point[None]) for point in points])
+        if type(values) is np.ndarray and values.dtype is _FLOAT and values.shape == (len(points),):
+            return values
+        return read_values(values, len(points), columns)
+
+    def _violation(self, points: Floats) -> Floats:
+        violation = np.zeros(len(points))
+        for constraint in self.constraints:
+            if constraint.matrix is not None or self.form == "columns":
+                self._add_violation(constraint, points, violation)
+            else:
+                for row in range(len(points)):
+                    self._add_violation(constraint, points[row : row + 1], violation[row : row + 1])
+        return violation
+
+    def _add_violation(self, constraint: Constraint, points: Floats, violation: Floats) -> None:
+        try:
+            constraint.add_violation(points, self.form == "columns", self.equality_tol, violation)
+        except Exception as error:
+            self._skip_or_raise(error, "A constraint", points)
+            if len(points) == 1:
+                violation[0] = np.nan
+                return
+            for row in range(len(points)):
+                self._add_violation(constraint, points[row : row + 1], violation[row : row + 1])
+
+    def _skip_or_raise(self, error: Exception, who: str, points: Floats) -> None:
+        if isinstance(error, WrongReturn):
+            raise error
+        if self.on_error == "skip":
+            return
+        where = f"at x = {self.space.describe(points[0])}"
+        if len(points) > 1:
+            where = f"on a batch of {len(points)} points, the first {where}"
+        error.add_note(f"{who} failed {where}. With on_error='skip', such points count as NaN.")
+        raise error
