@@ -1,0 +1,188 @@
+"""What a table of trials says: summaries, ranks and tests.
+
+Every function takes rows of `trials.parquet`, so a part of a study can be chosen with pandas
+first. A *case* is a problem and a *variant* an algorithm, each with its swept values.
+
+A trial that raised, or that ended without a finite, feasible value, has *failed*. It is left out
+of means and quartiles, counts as no success, and ranks last in every test.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from rayswarm.errors import unknown_name
+from rayswarm.numerics.arrays import Floats
+
+ALPHA = 0.05
+
+# With fewer cases than this, a test across cases has next to no power (Demšar, 2006).
+ENOUGH_CASES = 10
+
+Blocks = Literal["cases", "runs"]
+
+
+def answered(trials: pd.DataFrame) -> pd.Series:
+    """Whether each trial ended with a finite, feasible value."""
+    return np.isfinite(trials["fun"]) & (trials["violation"] == 0)
+
+
+def scores(trials: pd.DataFrame) -> pd.DataFrame:
+    """A row for each case and run and a column for each variant, with smaller as better.
+
+    A failed trial is infinite, and one that has not been run is NaN.
+    """
+    signed = trials["fun"].where(trials["sense"] == "min", -trials["fun"])
+    table = trials.assign(score=signed.where(answered(trials), np.inf)).pivot(
+        index=["case", "run"], columns="variant", values="score"
+    )
+    return table.loc[list(trials["case"].unique()), list(trials["variant"].unique())]
+
+
+def summary(trials: pd.DataFrame) -> pd.DataFrame:
+    """The final values of each variant on each case.
+
+    `success` is the share of trials that reached the target. `ert`, the expected running time, is
+    the evaluations that all trials spent before reaching it, divided by the successes; a trial
+    that raised is charged its whole budget. Both are NaN for a case without a target.
+    """
+    spent = trials["nfev"].where(trials["failure"].isna(), trials["max_evals"])
+    groups = trials.assign(
+        value=trials["fun"].where(answered(trials)),
+        spent=trials["evals_to_target"].fillna(spent),
+        reached=trials["evals_to_target"].notna(),
+    ).groupby(["case", "variant"], sort=False)
+    values = groups["value"]
+    has_target = groups["target"].count() > 0
+    return pd.DataFrame(
+        {
+            "runs": groups.size(),
+            "failed": groups.size() - values.count(),
+            "mean": values.mean(),
+            "sem": values.sem(),
+            "q1": values.quantile(0.25),
+            "median": values.median(),
+            "q3": values.quantile(0.75),
+            "success": groups["reached"].mean().where(has_target),
+            "ert": (groups["spent"].sum() / groups["reached"].sum()).where(has_target),
+        }
+    ).reset_index()
+
+
+@dataclass(frozen=True)
+class Friedman:
+    """Friedman's test that all variants rank alike.
+
+    Attributes:
+        ranks: Each variant's mean rank, best (lowest) first.
+        blocks: What was ranked: each case's medians, or each run of each case.
+        count: The number of blocks.
+        p_value: NaN with fewer than three variants or two blocks.
+        critical_difference: Mean ranks further apart than this differ, by Nemenyi's test.
+    """
+
+    ranks: pd.Series
+    blocks: Blocks
+    count: int
+    statistic: float
+    p_value: float
+    critical_difference: float
+
+
+def friedman(trials: pd.DataFrame, blocks: Blocks | None = None, alpha: float = ALPHA) -> Friedman:
+    """Rank the variants within each block that all of them have finished.
+
+    Blocks of `"cases"` support a claim about problems like these; blocks of `"runs"` only one
+    about these very problems. The default is `"cases"` when there are at least ten.
+    """
+    table = scores(trials).dropna()
+    if blocks is None:
+        blocks = "cases" if trials["case"].nunique() >= ENOUGH_CASES else "runs"
+    if blocks == "cases":
+        # numpy's median, because pandas' takes a failed trial's infinity for a missing value.
+        table = table.groupby("case", sort=False).agg(lambda column: np.median(column.to_numpy()))
+    count, variants = table.shape
+    ranks = stats.rankdata(table, axis=1)
+    statistic = p_value = difference = np.nan
+    if variants >= 3 and count >= 2:
+        all_tied = np.ptp(ranks) == 0
+        statistic, p_value = (0.0, 1.0) if all_tied else stats.friedmanchisquare(*ranks.T)
+    if variants >= 2 and count >= 1:
+        quantile = stats.studentized_range.ppf(1 - alpha, variants, np.inf)
+        difference = quantile * np.sqrt(variants * (variants + 1) / (12 * count))
+    means = pd.DataFrame(ranks, columns=table.columns).mean().sort_values(kind="stable")
+    return Friedman(means, blocks, count, float(statistic), float(p_value), float(difference))
+
+
+def mean_ranks(trials: pd.DataFrame) -> pd.DataFrame:
+    """Each variant's (row) rank on each case (column), averaged over the runs."""
+    table = scores(trials).dropna()
+    ranks = pd.DataFrame(stats.rankdata(table, axis=1), table.index, table.columns)
+    return ranks.groupby("case", sort=False).mean().T
+
+
+def comparisons(
+    trials: pd.DataFrame, baseline: str | None = None, alpha: float = ALPHA
+) -> pd.DataFrame:
+    """Wilcoxon's signed-rank test on runs with the same seed, case by case.
+
+    Every variant is compared with `baseline`, or without one with every other. `p_holm` is
+    corrected for the comparisons on that case. `a12`, the effect size of Vargha and Delaney, is
+    the chance that a run of `variant` beats a run of `against`, with a tie counted as half.
+    """
+    table = scores(trials)
+    variants = list(table.columns)
+    if baseline is None:
+        pairs = list(combinations(variants, 2))
+    elif baseline in variants:
+        pairs = [(variant, baseline) for variant in variants if variant != baseline]
+    else:
+        raise unknown_name("baseline", baseline, variants)
+
+    rows: list[tuple[Any, ...]] = []
+    for case, runs in table.groupby("case", sort=False):
+        columns = {variant: runs[variant].to_numpy() for variant in variants}
+        tests = {}
+        for variant, against in pairs:
+            both = ~np.isnan(columns[variant]) & ~np.isnan(columns[against])
+            if both.any():
+                ours, theirs = columns[variant][both], columns[against][both]
+                tests[variant, against] = (len(ours), a12(ours, theirs), *wilcoxon(ours, theirs))
+        corrected = holm(np.array([p_value for *_, p_value in tests.values()]))
+        for (pair, (count, effect, lead, p_value)), p_holm in zip(
+            tests.items(), corrected, strict=True
+        ):
+            verdict = "no difference" if p_holm >= alpha else "better" if lead > 0 else "worse"
+            rows.append((case, *pair, count, effect, p_value, p_holm, verdict))
+    names = ["case", "variant", "against", "runs", "a12", "p", "p_holm", "verdict"]
+    return pd.DataFrame(rows, columns=names)
+
+
+def wilcoxon(ours: Floats, theirs: Floats) -> tuple[float, float]:
+    """The sum of signed ranks (positive if `ours` is lower), and its two-sided p-value."""
+    differ = ours != theirs
+    differences = theirs[differ] - ours[differ]
+    if not len(differences):
+        return 0.0, 1.0
+    signed_ranks = np.sign(differences) * stats.rankdata(np.abs(differences))
+    return float(signed_ranks.sum()), float(stats.wilcoxon(signed_ranks).pvalue)
+
+
+def a12(ours: Floats, theirs: Floats) -> float:
+    """The chance that one of `ours` is lower than one of `theirs`, plus half that of a tie."""
+    ordered = np.sort(ours)
+    lower, not_higher = (np.searchsorted(ordered, theirs, side) for side in ("left", "right"))
+    return float((lower + not_higher).sum() / (2 * len(ours) * len(theirs)))
+
+
+def holm(p_values: Floats) -> Floats:
+    """Holm's step-down correction of a family of p-values, in their given order."""
+    order = np.argsort(p_values, kind="stable")
+    scaled = p_values[order] * np.arange(len(order), 0, -1)
+    corrected = np.empty(len(order))
+    corrected[order] = np.minimum(np.maximum.accumulate(scaled), 1.0)
+    return corrected

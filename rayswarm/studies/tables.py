@@ -1,0 +1,101 @@
+"""A table as text: Markdown, LaTeX, HTML and CSV."""
+
+import html
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+MISSING = "–"
+
+_LATEX_ESCAPES = str.maketrans(
+    {character: "\\" + character for character in "&%$#_{}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        # After the `\\` that ends a row, these two would be read as its options.
+        "[": "{[}",
+        "*": "{*}",
+        MISSING: "--",
+        "∞": r"$\infty$",
+    }
+)
+
+
+def cell(value: object) -> str:
+    """A value as a reader wants it: numbers to four digits, and a dash for none."""
+    if value is None or value is pd.NA:
+        return MISSING
+    if not isinstance(value, float | np.floating):
+        return " ".join(str(value).split())
+    if np.isnan(value):
+        return MISSING
+    if np.isinf(value):
+        return "∞" if value > 0 else "-∞"
+    number = float(value) + 0.0  # Adding zero turns -0.0 into 0.0.
+    return f"{number:.0f}" if 1e4 <= abs(number) < 1e7 else f"{number:.4g}"
+
+
+def formatted(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with text in every cell."""
+    return table.astype(object).map(cell).rename(columns=cell)
+
+
+def markdown(table: pd.DataFrame) -> str:
+    rows = [[re.sub(r"([\\|<*`\[])", r"\\\1", text) for text in row] for row in _rows(table)]
+    widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
+    columns = list(zip(widths, _numeric(table), strict=True))
+    rows.insert(1, ["-" * (width - 1) + (":" if right else "-") for width, right in columns])
+    padded = (
+        [
+            text.rjust(width) if right else text.ljust(width)
+            for text, (width, right) in zip(row, columns, strict=True)
+        ]
+        for row in rows
+    )
+    return "".join(f"| {' | '.join(row)} |\n" for row in padded)
+
+
+def latex(table: pd.DataFrame) -> str:
+    """A `tabular` for the booktabs package."""
+    header, *body = (
+        " & ".join(text.translate(_LATEX_ESCAPES) for text in row) + r" \\" for row in _rows(table)
+    )
+    alignment = "".join("r" if right else "l" for right in _numeric(table))
+    lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", header, r"\midrule", *body]
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def html_table(table: pd.DataFrame) -> str:
+    classes = [' class="number"' if right else "" for right in _numeric(table)]
+
+    def line(tag: str, row: list[str]) -> str:
+        cells = zip(classes, map(html.escape, row), strict=True)
+        return "<tr>" + "".join(f"<{tag}{kind}>{text}</{tag}>" for kind, text in cells) + "</tr>"
+
+    header, *body = _rows(table)
+    rows = "\n".join(line("td", row) for row in body)
+    return f"<table><thead>{line('th', header)}</thead><tbody>{rows}</tbody></table>"
+
+
+def write_tables(tables: dict[str, pd.DataFrame], directory: Path) -> None:
+    """Write each as NAME.md, NAME.tex and, with every digit, NAME.csv."""
+    directory.mkdir(exist_ok=True)
+    for name, table in tables.items():
+        (directory / f"{name}.md").write_text(markdown(table), encoding="utf-8")
+        (directory / f"{name}.tex").write_text(latex(table), encoding="utf-8")
+        table.to_csv(directory / f"{name}.csv", index=False)
+
+
+def _rows(table: pd.DataFrame) -> list[list[str]]:
+    text = formatted(table)
+    return [list(text.columns), *text.to_numpy().tolist()]
+
+
+def _numeric(table: pd.DataFrame) -> list[bool]:
+    return [pd.api.types.is_numeric_dtype(dtype) for dtype in table.dtypes]
