@@ -69,7 +69,7 @@ class Constraint:
 
     def _call(self, points: Floats, columns: bool) -> Floats:
         assert self.function is not None
-        returned = self.function(points.T.copy() if columns else points[0].copy(), *self.args)
+        returned = self.function(points.copy().T if columns else points[0].copy(), *self.args)
         values = read_numbers(returned)
         if values is None or not values.size or values.size % len(points):
             raise wrong_return("a constraint", "numbers, the same count for each point", returned)
@@ -77,7 +77,7 @@ class Constraint:
 
 
 def read_constraints(given: Any, dim: int) -> tuple[Constraint, ...]:
-    """Check one or a list of SciPy's `LinearConstraint`, `NonlinearConstraint`, `Bounds` or dicts."""
+    """Check one or several of SciPy's constraint objects, `Bounds` or constraint dicts."""
     if given is None:
         return ()
     constraints = []
