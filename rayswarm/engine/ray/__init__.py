@@ -1,0 +1,1 @@
+"""Runs and studies on Ray. Nothing outside this package imports `ray`."""

@@ -1,0 +1,78 @@
+"""How calls cross between processes: as plain pickles, with exceptions and their tracebacks.
+
+Ray's own serializer is slower on many small arrays, makes them read-only, and wraps exceptions in
+types of its own. With this, a Ray error always means that a process was lost.
+"""
+
+import pickle
+import traceback
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any
+
+from ray import cloudpickle
+
+from rayswarm.engine.ray.parcel import Parcel
+from rayswarm.errors import RunError
+
+
+class RemoteTraceback(Exception):
+    """The cause of an exception that was raised in another process: its traceback there."""
+
+
+class Remote:
+    """The base of an actor that works on a parcel's content, and is called through `call`."""
+
+    content: Any
+
+    def load(self, parcel: Parcel) -> bytes:
+        """Called directly, so that a large parcel travels once to each node."""
+        return _outcome(lambda: setattr(self, "content", parcel.unpack()))
+
+    def ping(self) -> None:
+        pass
+
+    def serve(self, request: bytes) -> bytes:
+        def act() -> Any:
+            method, args = pickle.loads(request)
+            return getattr(self, method)(*args)
+
+        return _outcome(act)
+
+
+def call(actor: Any, method: str, *args: Any) -> Future[bytes]:
+    """Start a method of a `Remote` actor. Give the future to `answer`."""
+    return actor.serve.remote(_dumps((method, args))).future()
+
+
+def answer(future: Future[bytes]) -> Any:
+    """What the method returned. Raises what it raised, or a `RayError` if the actor is lost."""
+    value, error, trace = pickle.loads(future.result())
+    if error is not None:
+        raise error from RemoteTraceback(f"\n{trace}")
+    return value
+
+
+def cause_of_loss(error: BaseException) -> str:
+    """Ray's account of a lost actor, on one line and without its table of identifiers."""
+    lines = [line for line in str(error).splitlines() if line.strip() and line[0] != "\t"]
+    return " ".join(lines)[:800]
+
+
+def _dumps(content: object) -> bytes:
+    return cloudpickle.dumps(content, protocol=4)  # Protocol 5 would keep arrays read-only.
+
+
+def _outcome(act: Callable[[], Any]) -> bytes:
+    try:
+        return _dumps((act(), None, None))
+    except BaseException as error:  # Also an objective's sys.exit(), which would end the actor.
+        trace = "".join(traceback.format_exception(error))
+        try:
+            outcome = _dumps((None, error, trace))
+            pickle.loads(outcome)
+        except Exception:
+            stand_in = RunError(f"{type(error).__name__}: {error}")
+            stand_in.__notes__ = getattr(error, "__notes__", [])
+            outcome = _dumps((None, stand_in, trace))
+        return outcome

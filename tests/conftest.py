@@ -1,0 +1,60 @@
+"""The Ray that tests share, and the rule for where one may start."""
+
+import functools
+import os
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+
+import pytest
+
+OFFLINE = Path(__file__).parents[1] / "scripts" / "offline"
+
+
+def is_isolated() -> bool:
+    """Whether this process runs under scripts/offline."""
+
+    return os.environ.get("HOME") == "/run/offline-home"
+
+
+@functools.cache
+def can_isolate() -> bool:
+    try:
+        return subprocess.run([OFFLINE, "true"], capture_output=True).returncode == 0
+    except OSError:
+        return False
+
+
+@pytest.fixture(scope="session")
+def may_start_ray() -> None:
+    """For a test that starts a Ray of its own, in this process or in a child."""
+    if not is_isolated() and can_isolate():
+        pytest.fail(
+            "this test starts Ray: run it with scripts/test, or under scripts/offline",
+            pytrace=False,
+        )
+
+
+@pytest.fixture(scope="session")
+def namespaces(may_start_ray: None) -> None:
+    """For a test that makes hosts of its own."""
+    if not is_isolated():
+        pytest.skip("network namespaces need Linux, root and iproute2")
+
+
+@pytest.fixture(scope="session")
+def ray_session(may_start_ray: None) -> Iterator[str]:
+    """The address of a Ray with two CPUs. This process stays connected, and children can join.
+
+    From then on `minimize` uses Ray unless told otherwise, so these tests run last.
+    """
+    import ray
+
+    from rayswarm.engine.ray.session import session
+
+    with session("local", cpus=2):
+        yield ray.get_runtime_context().gcs_address
+
+
+def pytest_collection_modifyitems(items: list[pytest.Function]) -> None:
+    items.sort(key=lambda item: "ray_session" in getattr(item, "fixturenames", ()))
