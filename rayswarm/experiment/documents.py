@@ -114,6 +114,10 @@ def _syntax_error(path: Path, text: str, error: yaml.MarkedYAMLError) -> InputEr
     return InputError(f"{path}:{line + 1}: {cause}")
 
 
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
+
+
 def _fold(location: Location) -> Location:
     return tuple(map(fold_name, location))
 
@@ -152,7 +156,7 @@ class _Builder:
         else:
             value = []
             while not isinstance(item := next(self.events), yaml.SequenceEndEvent):
-                self.lines[(*location, str(len(value)))] = item.start_mark.line + 1
+                self.lines[(*location, str(len(value)))] = _line(item)
                 value.append(self.value(item, (*location, str(len(value)))))
         if event.anchor:
             self.anchors[event.anchor] = value
@@ -168,7 +172,7 @@ class _Builder:
             if key in first_lines:
                 raise self.error(event, f"duplicate key {key!r}, first on line {first_lines[key]}")
             inner = (*location, fold_name(key))
-            self.lines[inner] = first_lines[key] = event.start_mark.line + 1
+            self.lines[inner] = first_lines[key] = _line(event)
             values[key] = self.value(next(self.events), inner)
             if key == "<<":
                 merged = values.pop(key)
@@ -212,4 +216,4 @@ class _Builder:
             raise self.error(event, f"values are nested more than {MAX_DEPTH} deep")
 
     def error(self, event: Any, cause: str) -> InputError:
-        return InputError(f"{self.path}:{event.start_mark.line + 1}: {cause}")
+        return InputError(f"{self.path}:{_line(event)}: {cause}")

@@ -51,6 +51,10 @@ class Constraint:
     args: tuple[Any, ...] = ()
     matrix: Floats | None = None
 
+    def check_dim(self, dim: int) -> None:
+        if self.matrix is not None and self.matrix.shape[1] != dim:
+            raise InputError(f"there are {self.matrix.shape[1]} coefficients for {dim} variables")
+
     def add_violation(self, points: Floats, columns: bool, tol: float, violation: Floats) -> None:
         """Add each point's distance from the limits. An equality may be missed by `tol`.
 
@@ -76,25 +80,28 @@ class Constraint:
         return np.ascontiguousarray(values.reshape(-1, len(points)).T)
 
 
-def read_constraints(given: Any, dim: int) -> tuple[Constraint, ...]:
+def compile_constraints() -> None:
+    """Compile or load this module's kernels ahead of their first use."""
+    linear_constraint([0.0], 0.0, 0.0).add_violation(np.zeros((1, 1)), False, 0.0, np.zeros(1))
+
+
+def read_constraints(given: Any) -> tuple[Constraint, ...]:
     """Check one or several of SciPy's constraint objects, `Bounds` or constraint dicts."""
     if given is None:
         return ()
     constraints = []
     for number, item in enumerate(given if isinstance(given, list | tuple) else [given]):
         try:
-            constraints.append(_read_constraint(item, dim))
+            constraints.append(_read_constraint(item))
         except (TypeError, ValueError) as error:
             raise InputError(f"constraints[{number}]: {error}") from None
     return tuple(constraints)
 
 
-def linear_constraint(matrix: Any, low: Any, high: Any, dim: int) -> Constraint:
+def linear_constraint(matrix: Any, low: Any, high: Any) -> Constraint:
     rows = np.array(matrix, dtype=np.float64, order="C", ndmin=2)
-    if rows.ndim != 2 or rows.shape[1] != dim:
-        raise InputError(f"the coefficients have shape {rows.shape}; {dim} columns are needed")
-    if not np.isfinite(rows).all():
-        raise InputError("the coefficients must be finite")
+    if rows.ndim != 2 or not np.isfinite(rows).all():
+        raise InputError("the coefficients must be a matrix of finite numbers")
     low, high = read_limits(low, high)
     if len(low) not in (1, len(rows)):
         raise InputError(f"there are {len(low)} limits for {len(rows)} rows of coefficients")
@@ -111,7 +118,7 @@ def read_limits(low: Any, high: Any) -> tuple[Floats, Floats]:
     return least, most
 
 
-def _read_constraint(item: Any, dim: int) -> Constraint:
+def _read_constraint(item: Any) -> Constraint:
     if isinstance(item, Constraint):
         return item
     if isinstance(item, Mapping):
@@ -125,5 +132,5 @@ def _read_constraint(item: Any, dim: int) -> Constraint:
         )
     if hasattr(item, "A"):
         matrix = item.A.toarray() if hasattr(item.A, "toarray") else item.A
-        return linear_constraint(matrix, item.lb, item.ub, dim)
+        return linear_constraint(matrix, item.lb, item.ub)
     return Constraint(*read_limits(item.lb, item.ub), getattr(item, "fun", np.asarray))

@@ -1,7 +1,7 @@
 """The one place where a user's function is called, and where its faults are handled."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -12,9 +12,11 @@ from numba.extending import is_jitted
 from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import NO_FITNESS, set_fitness
-from rayswarm.problems.constraints import Constraint, read_constraints
+from rayswarm.problems.constraints import Constraint, compile_constraints, read_constraints
 from rayswarm.problems.problem import Problem
+from rayswarm.problems.program import Program
 from rayswarm.problems.returns import WrongReturn, read_value, read_values
+from rayswarm.problems.sandbox import EvaluationFailed, RunnerLost, Sandbox
 from rayswarm.problems.space import Space
 
 # What the function is given: one point, `(n, D)` or `(D, n)`.
@@ -55,6 +57,8 @@ class Objective:
     on_error: Literal["raise", "skip"] = "raise"
     eval_timeout: float | None = None
 
+    _sandbox = None
+
     @classmethod
     def of(cls, problem: Problem, seed: int) -> "Objective":
         """A built-in problem, as the run with this seed sees it."""
@@ -64,7 +68,7 @@ class Objective:
                 problem.bounds, start_bounds=problem.start_bounds, integrality=problem.integrality
             ),
             problem.sense,
-            constraints=read_constraints(problem.constraints, problem.dim),
+            constraints=read_constraints(problem.constraints),
             equality_tol=problem.equality_tol,
         )
 
@@ -74,8 +78,13 @@ class Objective:
 
     @property
     def files(self) -> list[Path]:
-        """The user's files that a worker on another machine needs."""
-        return []
+        """The user's files, other than imported modules, that a worker elsewhere needs."""
+        return self.function.files if isinstance(self.function, Program) else []
+
+    @property
+    def isolated(self) -> bool:
+        """Whether points are evaluated in a child process."""
+        return self.eval_timeout is not None or isinstance(self.function, Program)
 
     def native(self) -> tuple[Any, Floats] | None:
         """A compiled `function(points, data, values)` and its data, or None if Python is needed.
@@ -86,15 +95,14 @@ class Objective:
 
     def evaluate(self, points: Floats) -> Floats:
         """The fitness, `(n, 2)`, of `(n, D)` points in true coordinates."""
-        fitness = np.empty((len(points), 2))
-        if len(points):
-            values = self._values(points)
-            violation = self._violation(points) if self.constraints else _UNCONSTRAINED
-            _fill_fitness(values, violation, 1.0 if self.sense == "min" else -1.0, fitness)
-        return fitness
+        if not len(points):
+            return np.empty((0, 2))
+        return self._evaluate_in_child(points) if self.isolated else self._evaluate_here(points)
 
     def close(self) -> None:
         """End the child process, if there is one. A later evaluation starts another."""
+        if self._sandbox is not None:
+            self._sandbox.close()
 
     def __getstate__(self) -> dict[str, Any]:
         # What is cached belongs to this process.
@@ -103,7 +111,7 @@ class Objective:
     @cached_property
     def _native(self) -> tuple[Any, ...] | None:
         function = self.function
-        if self.constraints or self.eval_timeout is not None or self.form == "columns":
+        if self.constraints or self.isolated or self.form == "columns":
             return None
         if isinstance(function, Problem):
             return (function.function, function.data) if is_jitted(function.function) else None
@@ -112,6 +120,35 @@ class Objective:
         from rayswarm.problems.native import compile_objective
 
         return compile_objective(function, self.args, batch=self.form == "rows")
+
+    def _evaluate_here(self, points: Floats) -> Floats:
+        values = self._values(points)
+        violation = self._violation(points) if self.constraints else _UNCONSTRAINED
+        fitness = np.empty((len(points), 2))
+        _fill_fitness(values, violation, 1.0 if self.sense == "min" else -1.0, fitness)
+        return fitness
+
+    def _evaluate_in_child(self, points: Floats) -> Floats:
+        if self._sandbox is None or self._sandbox.closed:
+            self._sandbox = Sandbox(self._prepare_child, self.eval_timeout)
+        fitness = np.full((len(points), 2), NO_FITNESS)
+        for row, point in enumerate(points):
+            try:
+                fitness[row] = self._sandbox(point.tolist())
+            except RunnerLost as error:
+                self._skip_or_raise(error, "The objective", point[None])
+        return fitness
+
+    def _prepare_child(self) -> Callable[[list[float]], list[float]]:
+        """Compile everything now, so that it does not count against the time-out."""
+        if is_jitted(self.function):
+            replace(self, constraints=(), eval_timeout=None).native()
+        _fill_fitness(np.zeros(1), _UNCONSTRAINED, 1.0, np.empty((1, 2)))
+        if self.constraints:
+            compile_constraints()
+        if isinstance(self.function, Problem):
+            self.function(self.space.decode(self.space.start_low))
+        return lambda point: self._evaluate_here(np.array([point]))[0].tolist()
 
     def _values(self, points: Floats) -> Floats:
         function, args = self.function, self.args
@@ -173,5 +210,9 @@ class Objective:
         where = f"at x = {self.space.describe(points[0])}"
         if len(points) > 1:
             where = f"on a batch of {len(points)} points, the first {where}"
-        error.add_note(f"{who} failed {where}. With on_error='skip', such points count as NaN.")
+        note = f"{who} failed {where}. With on_error='skip', such points count as NaN."
+        if isinstance(error, EvaluationFailed):
+            error.args = (f"{error}. {note}",)
+        else:
+            error.add_note(note)
         raise error

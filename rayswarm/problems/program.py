@@ -1,5 +1,8 @@
 """An external program as the objective."""
 
+import functools
+import hashlib
+import os
 import re
 import shutil
 import subprocess
@@ -23,17 +26,30 @@ _OUTPUT_BYTES = 16_000_000
 
 
 @dataclass(frozen=True)
+class _File:
+    """One of the user's files. On another machine it is a copy, in a directory on `sys.path`."""
+
+    path: Path
+    digest: str
+    executable: bool
+
+    @classmethod
+    def at(cls, path: Path) -> "_File":
+        return cls(path, _digest(path), os.access(path, os.X_OK))
+
+
+@dataclass(frozen=True)
 class Program:
     """Runs a command, without a shell, in a new scratch directory, and reads a number it prints.
 
     Attributes:
         command: Its arguments. `{name}` stands for a variable, `{x}` alone for all of them, and
-            `{python}` for this interpreter. A `Path` is one of the user's files.
+            `{python}` for this interpreter.
         pattern: A regular expression whose last match, or that match's group, is the value.
             Without one, the value is the only number on the last line.
     """
 
-    command: tuple[str | Path, ...]
+    command: tuple[str | _File, ...]
     names: tuple[str, ...]
     integer: tuple[bool, ...]
     pattern: str | None = None
@@ -43,7 +59,7 @@ class Program:
         cls, command: Sequence[str], space: Space, base_dir: Path, pattern: str | None = None
     ) -> "Program":
         """Check a command. Arguments that name files in `base_dir` become those files' paths."""
-        names = space.names or tuple(f"x{column}" for column in range(space.dim))
+        names = space.variable_names
         used = {name for part in command for name in _PLACEHOLDER.findall(part) if name}
         for name in sorted(used - {*names, "python", "x"}):
             raise unknown_name("placeholder", name, [*names, "python"])
@@ -52,14 +68,16 @@ class Program:
         if not used - {"python"}:
             raise InputError(f'the command uses no variable; add an argument like "{{{names[0]}}}"')
         parts = [_file_or_text(part, base_dir) for part in command]
-        if parts[0] != "{python}" and not shutil.which(parts[0]):
-            cause = "is not executable" if isinstance(parts[0], Path) else "was not found"
-            raise InputError(f"the program {command[0]!r} {cause}")
+        if isinstance(parts[0], _File):
+            if not parts[0].executable:
+                raise InputError(f"{command[0]!r} is not executable; put its interpreter first")
+        elif parts[0] != "{python}" and not shutil.which(parts[0]):
+            raise InputError(f"the program {command[0]!r} was not found")
         return cls(tuple(parts), names, tuple(space.integrality.tolist()), pattern)
 
     @property
     def files(self) -> list[Path]:
-        return [part for part in self.command if isinstance(part, Path)]
+        return [part.path for part in self.command if isinstance(part, _File)]
 
     def __call__(self, point: Floats) -> float:
         arguments = self._arguments(point)
@@ -92,8 +110,8 @@ class Program:
         texts = {"python": sys.executable, **variables}
         arguments = []
         for part in self.command:
-            if isinstance(part, Path):
-                arguments.append(str(part))
+            if isinstance(part, _File):
+                arguments.append(_locate(part))
             elif part == "{x}" and "x" not in variables:
                 arguments.extend(variables.values())
             else:
@@ -115,9 +133,24 @@ class Program:
         return float(found[0].lower().replace("d", "e"))
 
 
-def _file_or_text(argument: str, base_dir: Path) -> str | Path:
+def _file_or_text(argument: str, base_dir: Path) -> str | _File:
     try:
-        path = base_dir / argument
-        return path if not Path(argument).is_absolute() and path.is_file() else argument
+        path = Path(os.path.abspath(base_dir / argument))
+        return _File.at(path) if not os.path.isabs(argument) and path.is_file() else argument
     except OSError:  # Too long to be a file's name.
         return argument
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@functools.lru_cache(maxsize=256)
+def _locate(file: _File) -> str:
+    for path in (file.path, *(Path(place, file.path.name).absolute() for place in sys.path)):
+        if path.is_file() and _digest(path) == file.digest:
+            if file.executable and not os.access(path, os.X_OK):
+                path.chmod(0o700)
+            return str(path)
+    return str(file.path)

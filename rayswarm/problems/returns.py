@@ -27,7 +27,7 @@ def wrong_return(who: str, expected: str, returned: Any, advice: str = "") -> Wr
 def read_numbers(returned: Any) -> Floats | None:
     """Real numbers of any type and shape as a new array, or None if there is anything else."""
     if isinstance(returned, np.ma.MaskedArray):
-        returned = returned.astype(np.float64).filled(np.nan)
+        returned = np.ma.filled(returned.astype(np.float64), np.nan)
     try:
         array = np.asarray(returned)
         # Objects are Fractions, Decimals and the like. numpy alone would also take None and "1.5".

@@ -15,6 +15,9 @@ import sys
 import traceback
 import weakref
 from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.machinery import ModuleSpec
+from importlib.util import spec_from_file_location
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
@@ -27,7 +30,11 @@ _GRACE_SECONDS = 0.2
 
 
 class EvaluationFailed(RunError):
-    """An evaluation timed out, ended its process, or gave no value."""
+    """An evaluation gave no value, and there is no exception of the user's to show."""
+
+
+class RunnerLost(EvaluationFailed):
+    """An evaluation timed out or ended its process."""
 
 
 class _ChildTraceback(Exception):
@@ -58,7 +65,7 @@ class Sandbox:
             )
         self.close = weakref.finalize(self, _dismiss, self._keeper, process)
         try:
-            self((payload, timeout))
+            self((payload, timeout, _module_files()))
         except Exception as error:
             self.close()
             raise RunError(f"the objective cannot be loaded in a child process: {error}") from error
@@ -87,6 +94,25 @@ def describe_exit(status: int) -> str:
     return f"exited with status {status}"
 
 
+def _module_files() -> dict[str, str]:
+    files: dict[str, Any] = {
+        name: getattr(module, "__dict__", {}).get("__file__")
+        for name, module in list(sys.modules.items())
+        if "." not in name
+    }
+    return {name: file for name, file in files.items() if str(file).endswith(".py")}
+
+
+@dataclass
+class _Finder:
+    """Finds modules where the parent did, which for one loaded by its path is not on `sys.path`."""
+
+    files: dict[str, str]
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        return spec_from_file_location(name, self.files[name]) if name in self.files else None
+
+
 def _dismiss(keeper: Connection, process: subprocess.Popen[bytes]) -> None:
     # Closing is not enough if a fork of this process holds the pipe too.
     with contextlib.suppress(OSError):
@@ -101,7 +127,8 @@ def _dismiss(keeper: Connection, process: subprocess.Popen[bytes]) -> None:
 
 def _keep() -> None:
     owner = Connection(int(sys.argv[1]))
-    payload, timeout = owner.recv()
+    payload, timeout, module_files = owner.recv()
+    sys.meta_path.insert(0, _Finder(module_files))
     try:
         function = pickle.loads(payload)()
     except Exception as error:
@@ -116,7 +143,7 @@ def _keep() -> None:
                 runner = runner or _Runner(function, owner)
                 try:
                     owner.send_bytes(runner.answer(request, timeout))
-                except EvaluationFailed as error:
+                except RunnerLost as error:
                     runner = None
                     owner.send((None, error, ""))
     finally:
@@ -145,8 +172,8 @@ class _Runner:
         status = self.process.exitcode
         self.end()
         if status is None and not ready:
-            raise EvaluationFailed(f"an evaluation took longer than eval_timeout, {timeout:g} s")
-        raise EvaluationFailed(f"the evaluating process {describe_exit(status or 0)}")
+            raise RunnerLost(f"an evaluation took longer than eval_timeout, {timeout:g} s")
+        raise RunnerLost(f"the evaluating process {describe_exit(status or 0)}")
 
     def end(self) -> None:
         self.pipe.close()

@@ -108,6 +108,11 @@ class Space:
         return len(self.low)
 
     @property
+    def variable_names(self) -> tuple[str, ...]:
+        """`names`, or else x0, x1 and so on."""
+        return self.names or tuple(f"x{column}" for column in range(self.dim))
+
+    @property
     def integrality(self) -> Bools:
         """Which variables are integers. One that is pinned to a whole number counts."""
         integer = (self.true_low == self.true_high) & (self.true_low == np.floor(self.true_low))
@@ -171,7 +176,7 @@ def read_bounds(bounds: Any, names: Sequence[str] | None = None, finite: bool = 
     box = np.empty((len(pairs), 2))
     for column, pair in enumerate(pairs):
         try:
-            low, high = () if isinstance(pair, str) else pair
+            low, high = [pair] if isinstance(pair, str) else pair
             box[column] = float(low), float(high)
         except (TypeError, ValueError, OverflowError):
             raise InputError(
@@ -208,7 +213,7 @@ def _read_flags(what: str, flags: ArrayLike | None, dim: int) -> Bools:
     return np.broadcast_to(given.astype(bool), dim)
 
 
-def _refuse(wrong: Bools, box: Floats, names: Sequence[str] | None, cause: str) -> None:
+def _refuse(wrong: ArrayLike, box: Floats, names: Sequence[str] | None, cause: str) -> None:
     for column in np.flatnonzero(wrong)[:1]:
         low, high = box[column]
         raise InputError(f"the bounds of {_label(column, names)} are ({low}, {high}): {cause}")

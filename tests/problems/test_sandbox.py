@@ -1,0 +1,78 @@
+import os
+import subprocess
+import sys
+import threading
+import time
+import traceback
+
+import pytest
+
+from rayswarm.errors import InputError
+from rayswarm.problems.sandbox import EvaluationFailed, RunnerLost, Sandbox
+
+
+@pytest.fixture(scope="module")
+def sandbox():
+    """It calls the function that it is given as text."""
+    sandbox = Sandbox(lambda: lambda text: exec(text, {"os": os, "time": time}), timeout=1.5)
+    yield sandbox
+    sandbox.close()
+
+
+def ends(pid):
+    for _ in range(1000):
+        state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True).stdout
+        if state.strip()[:1] in (b"", b"Z"):
+            return True
+        time.sleep(0.02)
+    return False
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("os._exit(3)", "exited with status 3"),
+        ("raise SystemExit(4)", "exited with status 4"),
+        ("os.kill(os.getpid(), 9)", "killed by signal 9"),
+    ],
+)
+def test_a_dead_runner_is_reported_and_replaced(sandbox, text, cause):
+    with pytest.raises(RunnerLost, match=cause):
+        sandbox(text)
+    assert sandbox("pass") is None
+
+
+def test_a_time_out_ends_what_the_call_started(sandbox, tmp_path):
+    command = ["sh", "-c", f"trap '' TERM; echo $$ > {tmp_path}/pid; exec sleep 600"]
+    with pytest.raises(RunnerLost, match=r"longer than eval_timeout, 1\.5 s"):
+        sandbox(f"import subprocess; subprocess.run({command})")
+    assert ends(int((tmp_path / "pid").read_text()))
+
+
+def test_an_exception_keeps_its_type_and_its_traceback(sandbox):
+    with pytest.raises(KeyError) as caught:
+        sandbox("def look_up(): {}['key']\nlook_up()")
+    assert "in look_up" in "".join(traceback.format_exception(caught.value))
+
+
+def test_an_exception_that_cannot_travel_is_described(sandbox):
+    with pytest.raises(EvaluationFailed, match=r"ValueError: <unlocked _thread\.lock"):
+        sandbox("import threading; raise ValueError(threading.Lock())")
+
+
+def test_a_function_that_cannot_travel_is_refused():
+    lock = threading.Lock()
+    with pytest.raises(InputError, match="lock"):
+        Sandbox(lambda: lock, timeout=1)
+
+
+def test_a_hung_runner_ends_when_its_owner_is_killed():
+    script = (
+        "import os, time; from rayswarm.problems.sandbox import Sandbox\n"
+        "def hang(_): print(os.getpid(), os.getppid(), flush=True); time.sleep(600)\n"
+        "Sandbox(lambda: hang, None)(0)"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as owner:
+        pids = owner.stdout.readline().split()
+        owner.kill()
+    assert [ends(int(pid)) for pid in pids] == [True, True]
