@@ -126,7 +126,9 @@ def _start_private(cpus: int | None, stack: ExitStack) -> None:
 def _init(**options: Any) -> None:
     handler = signal.getsignal(signal.SIGTERM)
     try:
-        ray.init(logging_level=logging.ERROR, **options)
+        # Ray would leave its own debugger behind `breakpoint()`.
+        with _replaced(os.environ, {"PYTHONBREAKPOINT": os.environ.get("PYTHONBREAKPOINT", "")}):
+            ray.init(logging_level=logging.ERROR, **options)
     finally:
         # Ray's own handler exits at once, with no checkpoint.
         if handler is not None and threading.current_thread() is threading.main_thread():
