@@ -17,17 +17,16 @@ _COS = tuple((-1) ** k / factorial(2 * k) for k in range(8, 0, -1))
 _EXP = tuple(1 / factorial(k) for k in range(13, 1, -1))
 _ATANH = tuple(1 / (2 * k + 1) for k in range(11, 0, -1))
 
-# The Chebyshev fit of sin(πr)/r in r², for |r| ≤ 1/2, from `mpmath.chebyfit`.
-_SIN_PI = (
-    7.697826768224191e-07,
-    -2.1903497074626018e-05,
-    0.0004662998161898394,
-    -0.007370430505916944,
-    0.0821458865731029,
-    -0.5992645293189447,
-    2.5501640398773007,
-    -5.167712780049969,
-    3.141592653589793,
+# The Chebyshev fit of √2 sin(πr)/r in r², for |r| ≤ 1/2, from `mpmath.chebyfit`.
+_ROOT_VERSINE = (
+    -2.988746242341231e-05,
+    0.0006590051576402603,
+    -0.010423269190210157,
+    0.11617181591508294,
+    -0.8474880241137543,
+    3.606476571448815,
+    -7.308249499995179,
+    4.442882938158366,
 )
 
 # Constants as sums of short parts, whose products with a whole number are exact (Cody and Waite).
@@ -38,6 +37,7 @@ _HALF_PI = (
     6.36831716351095e-25,
 )
 _LN2_HIGH, _LN2_LOW = 0.6931471806019545, -4.2009150726810846e-11
+LN2 = _LN2_HIGH + _LN2_LOW
 
 # Adding this to a small whole number leaves the number, biased, in the low bits of the float.
 _EXPONENT_SHIFT = 2.0**52 + 1023
@@ -48,10 +48,12 @@ _ROOT_HALF_BITS = int(np.sqrt(0.5).view(np.int64))
 
 @kernel(inline=True)
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
-    total = coefficients[0]
-    for coefficient in coefficients[1:]:
-        total = total * x + coefficient
-    return total
+    """Horner's rule on the odd and the even powers apart, which halves the wait for results."""
+    square = x * x
+    one, other = coefficients[0], coefficients[1]
+    for coefficient in coefficients[2:-1]:
+        one, other = other, one * square + coefficient
+    return (one * square + other * x) + coefficients[-1]
 
 
 @kernel(inline=True)
@@ -119,8 +121,7 @@ def cos_turns(x: float) -> float:
 def versine_turns(x: float) -> float:
     """1 - cos(2πx), within 8 ulp: as 2 sin²(πx), which does not cancel and takes half the time."""
     rest = x - np.rint(x)
-    sine = rest * _polynomial(_SIN_PI, rest * rest)
-    return 2.0 * sine * sine
+    return (rest * _polynomial(_ROOT_VERSINE, rest * rest)) ** 2
 
 
 @kernel(inline=True)
@@ -131,7 +132,7 @@ def _two_to(whole: float) -> float:
 @kernel(inline=True)
 def _exp_of_sum(high: float, low: float) -> float:
     high = _clamp(high, 750.0)
-    twos = np.rint(high * (1 / _LN2_HIGH))
+    twos = np.rint(high * (1 / LN2))
     rest = (high - twos * _LN2_HIGH) + (low - twos * _LN2_LOW)
     value = 1.0 + (rest + rest * rest * _polynomial(_EXP, rest))
     half = np.floor(0.5 * twos)  # In two steps, so that it overflows and underflows gradually.

@@ -1,7 +1,7 @@
 """A built-in problem: a function with its bounds and what is known about it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from rayswarm.errors import InputError
 from rayswarm.numerics.arrays import Bools, Floats
+from rayswarm.numerics.random import new_stream
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,13 +18,16 @@ class Problem:
 
     Attributes:
         function: `function(points, data, values)` fills `values`, `(n,)`, from `points`, `(n, D)`.
-            If it is a kernel, subswarms call it without Python in between.
+            It may overwrite `points`. If it is a kernel, subswarms call it directly.
         data: The function's constants, as one vector.
         bounds: `(D, 2)`. Infinite for an unbounded problem.
         start_bounds: `(D, 2)`, where particles start.
         optimum: The best value, if it is known.
         constraints: SciPy constraint objects.
         equality_tol: How far a feasible point may be from meeting an equality.
+        noise_keys: The places in `data` that hold the key of the noise.
+        recipe: What makes the problem again in another process. `function` and `data` are not
+            pickled then: they can hold addresses and foreign objects.
     """
 
     name: str
@@ -36,6 +40,8 @@ class Problem:
     constraints: tuple[Any, ...] = ()
     equality_tol: float = 1e-6
     integrality: Bools | None = None
+    noise_keys: tuple[int, ...] = ()
+    recipe: Callable[[], "Problem"] | None = None
 
     @property
     def dim(self) -> int:
@@ -43,7 +49,11 @@ class Problem:
 
     def seeded(self, seed: int) -> "Problem":
         """The problem as a run with this seed sees it. Only a noisy one changes."""
-        return self
+        if not self.noise_keys:
+            return self
+        data = self.data.copy()
+        data[list(self.noise_keys)] = new_stream("noise", seed) >> np.uint64(11)
+        return replace(self, data=data)
 
     def __call__(self, x: ArrayLike) -> Any:
         points = np.array(x, dtype=np.float64, order="C")
@@ -55,3 +65,19 @@ class Problem:
         values = np.empty(len(batch))
         self.function(batch, self.data, values)
         return float(values[0]) if points.ndim == 1 else values
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name}: dim={self.dim}, sense={self.sense}, optimum={self.optimum}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self.recipe is None:
+            return vars(self)
+        return vars(self) | {"function": None, "data": self.data[list(self.noise_keys)]}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["recipe"] is not None:
+            made = state["recipe"]()
+            data = made.data.copy()
+            data[list(made.noise_keys)] = state["data"]
+            state = state | {"function": made.function, "data": data}
+        vars(self).update(state)

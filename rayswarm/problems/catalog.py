@@ -1,0 +1,88 @@
+"""The built-in problems by name."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cache, partial
+from importlib import import_module
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, TypeAdapter, ValidationError
+
+from rayswarm.errors import InputError, unknown_name
+from rayswarm.problems.problem import Problem
+from rayswarm.problems.space import MAX_DIM
+
+# The prefix of a name: the module under `suites` and its table, imported on first use.
+_SUITES = {
+    "": ("standard", "PROBLEMS"),
+    "jordan2008": ("jordan2008", "PROBLEMS"),
+    "shen2016": ("shen2016", "PROBLEMS"),
+    "koch2018": ("koch2018", "PROBLEMS"),
+    "yilmaz2006": ("yilmaz2006", "PROBLEMS"),
+    "cec2005": ("cec2005", "PROBLEMS"),
+    "cec2006": ("cec2006", "PROBLEMS"),
+    "bbob": ("ioh", "BBOB"),
+    "cec2013niching": ("ioh", "NICHING"),
+}
+
+_PARAMETERS: dict[str, Any] = {
+    "dim": Annotated[int, Field(ge=1, le=MAX_DIM)] | None,
+    "shift": bool,
+    "rotate": bool,
+    "instance": Annotated[int, Field(ge=1, le=100_000)],
+    "sense": Literal["min", "max"],
+}
+
+
+def problem(name: str, dim: int | None = None, **parameters: Any) -> Problem:
+    """A built-in problem, such as `rastrigin`, `jordan2008/rastrigin` or `bbob/f15`.
+
+    Args:
+        dim: The number of variables. Every problem has a default.
+        parameters: `shift`, `rotate`, `instance` and `sense` for the plain names and the papers'
+            functions, and `instance` for BBOB.
+    """
+    name = _full_name(name)
+    prefix, _, short = name.rpartition("/")
+    make = _suite(prefix)[short]
+    accepted = [key for key in inspect.signature(make).parameters if key != "name"]
+    for key in parameters:
+        if key not in accepted:
+            raise unknown_name(f"parameter of {name}:", key, accepted)
+    checked = {key: _checked(key, value) for key, value in {"dim": dim, **parameters}.items()}
+    return replace(make(name, **checked), recipe=partial(problem, name, **checked))
+
+
+def problem_names() -> list[str]:
+    """Every name, suite by suite. It needs none of the extras."""
+    return [f"{prefix}/{short}".lstrip("/") for prefix in _SUITES for short in _suite(prefix)]
+
+
+def _suite(prefix: str) -> Mapping[str, Callable[..., Problem]]:
+    module, table = _SUITES[prefix]
+    return getattr(import_module(f"rayswarm.problems.suites.{module}"), table)
+
+
+def _full_name(given: object) -> str:
+    prefix, _, short = str(given).strip().lower().rpartition("/")
+    if prefix in _SUITES and short in _suite(prefix):
+        return f"{prefix}/{short}".lstrip("/")
+    if not prefix and short in _suite("cec2006"):  # No other suite names its problems g01, g02...
+        return f"cec2006/{short}"
+    raise unknown_name("problem", given, problem_names())
+
+
+@cache
+def _adapter(key: str) -> TypeAdapter[Any]:
+    return TypeAdapter(_PARAMETERS[key])
+
+
+def _checked(key: str, value: Any) -> Any:
+    if isinstance(value, bool) and _PARAMETERS[key] is not bool:
+        raise InputError(f"{key} cannot be {value}")
+    try:
+        return _adapter(key).validate_python(value.lower() if isinstance(value, str) else value)
+    except ValidationError as error:
+        reason = error.errors()[0]["msg"].removeprefix("Input ")
+        raise InputError(f"{key} {reason}, not {value!r}") from None

@@ -1,0 +1,1 @@
+"""Test functions as kernels `function(points, data, values)`, which may overwrite `points`."""

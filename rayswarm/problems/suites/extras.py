@@ -1,0 +1,17 @@
+"""Importing the optional packages that some suites come from."""
+
+from importlib import import_module
+from types import ModuleType
+
+from rayswarm.errors import InputError
+
+
+def import_extra(module: str, problem: str) -> ModuleType:
+    """Import `module`, whose package is also the name of an extra, or say how to install it."""
+    package = module.partition(".")[0]
+    try:
+        return import_module(module)
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"{problem} needs the {package} package; run: pip install 'rayswarm[{package}]'"
+        ) from error
