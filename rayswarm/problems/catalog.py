@@ -44,19 +44,31 @@ def problem(name: str, dim: int | None = None, **parameters: Any) -> Problem:
             functions, and `instance` for BBOB.
     """
     name = _full_name(name)
-    prefix, _, short = name.rpartition("/")
-    make = _suite(prefix)[short]
-    accepted = [key for key in inspect.signature(make).parameters if key != "name"]
+    accepted = _parameter_names(name)
     for key in parameters:
         if key not in accepted:
             raise unknown_name(f"parameter of {name}:", key, accepted)
     checked = {key: _checked(key, value) for key, value in {"dim": dim, **parameters}.items()}
-    return replace(make(name, **checked), recipe=partial(problem, name, **checked))
+    return replace(_maker(name)(name, **checked), recipe=partial(problem, name, **checked))
 
 
 def problem_names() -> list[str]:
     """Every name, suite by suite. It needs none of the extras."""
     return [f"{prefix}/{short}".lstrip("/") for prefix in _SUITES for short in _suite(prefix)]
+
+
+def takes(name: str, parameter: str) -> bool:
+    """Whether a built-in problem has this parameter."""
+    return parameter in _parameter_names(_full_name(name))
+
+
+def _parameter_names(name: str) -> list[str]:
+    return [key for key in inspect.signature(_maker(name)).parameters if key != "name"]
+
+
+def _maker(name: str) -> Callable[..., Problem]:
+    prefix, _, short = name.rpartition("/")
+    return _suite(prefix)[short]
 
 
 def _suite(prefix: str) -> Mapping[str, Callable[..., Problem]]:

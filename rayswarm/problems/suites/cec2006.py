@@ -1,6 +1,6 @@
 """Five constrained problems of the CEC 2006 suite (Liang et al., 2006)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +22,7 @@ class _Constrained:
 
     function: BatchFunction
     conditions: Callable[[Floats], list[float]]
-    bounds: list[tuple[float, float]]
+    bounds: Sequence[tuple[float, float]]
     optimum: float
     equality: bool = False
 
