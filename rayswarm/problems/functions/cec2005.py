@@ -80,7 +80,7 @@ def _blend(points: Floats, data: Floats, values: Floats) -> None:
         for row in range(count):
             for column in range(dim):
                 scratch[row, column] = points[row, column] - table[part, 4 + column]
-            weights[part, row] = -row_squares(scratch, row) / (2 * dim * table[part, 1] ** 2)
+            weights[part, row] = -row_squares(scratch, row, dim) / (2 * dim * table[part, 1] ** 2)
         call_inner(scratch, data[int(table[part, 0]) :], results[part])
     every = flat(weights, 0, parts)
     for i in range(len(every)):

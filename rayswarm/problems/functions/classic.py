@@ -17,7 +17,7 @@ TURN = 2 * np.pi
 @kernel
 def sphere(points: Floats, data: Floats, values: Floats) -> None:
     for row in range(len(points)):
-        values[row] = row_squares(points, row)
+        values[row] = row_squares(points, row, points.shape[1])
 
 
 def ellipsoid_weights(dim: int) -> Floats:
@@ -77,7 +77,7 @@ def rastrigin(points: Floats, data: Floats, values: Floats) -> None:
 def ackley(points: Floats, data: Floats, values: Floats) -> None:
     count, dim = points.shape
     for row in range(count):
-        values[row] = row_squares(points, row)
+        values[row] = row_squares(points, row, dim)
     x = flat(points, 0, count)
     for i in range(len(x)):
         x[i] = versine_turns(x[i])
@@ -97,14 +97,14 @@ def griewank_frequencies(dim: int) -> Floats:
 def griewank(points: Floats, frequencies: Floats, values: Floats) -> None:
     count, dim = points.shape
     for row in range(count):
-        values[row] = row_squares(points, row)
+        values[row] = row_squares(points, row, dim)
     block = len(frequencies) // dim
     for first in range(0, count, block):
         x = flat(points, first, min(first + block, count))
         for i in range(len(x)):
             x[i] = 1.0 - versine_turns(x[i] * frequencies[i])
     for row in range(count):
-        values[row] = values[row] / 4000.0 - row_product(points, row) + 1.0
+        values[row] = values[row] / 4000.0 - row_product(points, row, dim) + 1.0
 
 
 @kernel

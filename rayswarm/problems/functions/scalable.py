@@ -30,11 +30,11 @@ def easom(points: Floats, data: Floats, values: Floats) -> None:
     for i in range(len(x)):
         x[i] -= np.pi
     for row in range(len(points)):
-        values[row] = -exp(-row_squares(points, row))
+        values[row] = -exp(-row_squares(points, row, points.shape[1]))
     for i in range(len(x)):
         x[i] = cos(x[i])
     for row in range(len(points)):
-        values[row] *= row_product(points, row)
+        values[row] *= row_product(points, row, points.shape[1])
 
 
 @kernel
@@ -66,7 +66,7 @@ def ripple1(points: Floats, data: Floats, values: Floats) -> None:
 def salomon(points: Floats, data: Floats, values: Floats) -> None:
     """Koch's form, with 0.1 r² where others have 0.1 r."""
     for row in range(len(points)):
-        square = row_squares(points, row)
+        square = row_squares(points, row, points.shape[1])
         values[row] = versine_turns(np.sqrt(square)) + 0.1 * square
 
 
