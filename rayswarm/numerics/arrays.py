@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np.arrayobj import make_array, populate_array
 from numpy.typing import NDArray
@@ -38,3 +39,18 @@ def flat(typing_context: Any, matrix: Any, first: Any, last: Any) -> Any:
         return view._getvalue()
 
     return vector(matrix, types.intp, types.intp), build
+
+
+@intrinsic
+def copy_into(typing_context: Any, target: Any, source: Any) -> Any:
+    """`target[:] = source` for contiguous arrays of one type and size, inside kernels only."""
+    if not (target.layout == source.layout == "C" and target.dtype == source.dtype):
+        return None
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        to = make_array(target)(context, builder, arguments[0])
+        of = make_array(source)(context, builder, arguments[1])
+        cgutils.raw_memmove(builder, to.data, of.data, to.nitems, to.itemsize)
+        return context.get_dummy_value()
+
+    return types.none(target, source), build

@@ -37,11 +37,11 @@ def _source_stamp(module: str) -> str:
 class _Cache(FunctionCache):
     """Keyed by every source file that a kernel can call into; numba watches only its own."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], caller: str) -> None:
         super().__init__(function)
         stamp = _source_stamp(function.__module__)
         self._cache_file = IndexDataCacheFile(
-            self._cache_path, f"{self._impl.filename_base}.{stamp}", stamp
+            self._cache_path, f"{self._impl.filename_base}.{caller}.{stamp}", stamp
         )
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -49,10 +49,36 @@ class _Cache(FunctionCache):
             super().save_overload(signature, compiled)
 
 
-class _Kernel(CPUDispatcher):
+class _Compiled(CPUDispatcher):
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any], caller: str) -> None:
+        super().__init__(function, targetoptions=options)
+        if function.__module__.startswith("rayswarm."):
+            with contextlib.suppress(RuntimeError, OSError):  # Nowhere to write: compile each time.
+                self._cache = _Cache(function, caller)
+
+
+class _Callee(_Compiled):
+    """A kernel as other kernels call it. Leaving out its Python wrapper halves compile times."""
+
     def get_call_template(self, args: Any, kws: Any) -> Any:
         # numba would compile f(x, 0), f(x, 1) and f(x, i) separately.
         return super().get_call_template([types.unliteral(arg) for arg in args], kws)
+
+
+class _Kernel(_Compiled):
+    @functools.cached_property
+    def _callee(self) -> _Callee:
+        return _Callee(self.py_func, {**self.targetoptions, "no_cpython_wrapper": True}, "kernel")
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self._callee)
+
+    def __reduce__(self) -> Any:
+        # By name, so that another process finds the cached code.
+        if self.py_func.__module__.startswith("rayswarm.") and "<" not in self.__qualname__:
+            return self.__qualname__
+        return _Kernel, (self.py_func, self.targetoptions, "python")
 
 
 @overload
@@ -80,8 +106,4 @@ def kernel(function: Any = None, /, *, inline: bool = False, allocates: bool = F
         "no_cfunc_wrapper": True,
         "_nrt": allocates,
     }
-    compiled = _Kernel(function, targetoptions=options)
-    if function.__module__.startswith("rayswarm."):
-        with contextlib.suppress(RuntimeError, OSError):  # Nowhere to write: compile each time.
-            compiled._cache = _Cache(function)
-    return compiled
+    return _Kernel(function, options, "python")

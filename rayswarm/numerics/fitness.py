@@ -21,6 +21,12 @@ def better(first: Fitness, second: Fitness) -> bool:
 
 
 @kernel(inline=True)
+def informative(fitness: Fitness) -> bool:
+    """Whether a point is worth moving toward: it has a value or a violation to improve on."""
+    return (fitness[1] < np.inf) | ((fitness[0] > 0.0) & (fitness[0] < np.inf))
+
+
+@kernel(inline=True)
 def fitness_at(table: Floats, row: int) -> Fitness:
     return table[row, 0], table[row, 1]
 

@@ -63,3 +63,20 @@ def fill_uniform(stream: Stream, out: Floats) -> None:
     """Fill a vector with numbers in [0, 1)."""
     for index in range(out.size):
         out[index] = uniform(stream)
+
+
+def rekey(generator: np.random.Generator, stream: Stream) -> np.random.Generator:
+    """Make a PCG64 generator depend on the stream's next draw alone, for code in plain numpy.
+
+    That is several times cheaper than a new generator.
+    """
+    key = int(stream[0])
+    stream[0] = (key + int(_GOLDEN)) % 2**64
+    state = int.from_bytes(hashlib.blake2b(key.to_bytes(8), digest_size=16).digest())
+    generator.bit_generator.state = {
+        "bit_generator": "PCG64",
+        "state": {"state": state, "inc": int(_GOLDEN)},
+        "has_uint32": 0,
+        "uinteger": 0,
+    }
+    return generator

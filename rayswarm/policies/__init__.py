@@ -1,1 +1,10 @@
-"""What passes between subswarms."""
+"""What passes between subswarms. The built-in policies by kind, imported only when used."""
+
+POLICIES = {
+    "penalty_points": "rayswarm.policies.penalty_points:PenaltyPoints",
+    "worst_to_best": "rayswarm.policies.worst_to_best:WorstToBest",
+    "master_slave": "rayswarm.policies.master_slave:MasterSlave",
+    "dispersion": "rayswarm.policies.dispersion:Dispersion",
+    "islands": "rayswarm.policies.islands:Islands",
+    "portfolio": "rayswarm.policies.portfolio:Portfolio",
+}

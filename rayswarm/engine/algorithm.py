@@ -1,0 +1,152 @@
+"""An algorithm: subswarms, and the policies between them."""
+
+from collections import Counter
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Annotated, Any
+
+from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
+
+from rayswarm.errors import InputError, unknown_name
+from rayswarm.plugins import load_reference, reference_to
+from rayswarm.policies import POLICIES
+from rayswarm.policies.policy import Policy
+from rayswarm.settings import SettingError, Settings, fold_name
+from rayswarm.swarms.rule import MAX_PARTICLES, MAX_SUBSWARMS, Rule
+from rayswarm.swarms.rules import RULES
+
+
+class _Catalog:
+    """Reads and writes the rules or the policies, each a mapping whose `key` names its class."""
+
+    def __init__(self, base: type[Settings], key: str, classes: dict[str, str], default: Any):
+        self.base, self.key, self.classes, self.default = base, key, classes, default
+
+    def read(self, given: Any, info: ValidationInfo) -> Any:
+        if isinstance(given, self.base):
+            return given
+        if isinstance(given, str | type):
+            given = {self.key: given}
+        if not isinstance(given, Mapping):
+            raise InputError(f"expected a mapping with {self.key!r}, not {given!r:.60}")
+        keys = [key for key in given if fold_name(key) == self.key]
+        if len(keys) > 1:
+            raise SettingError(f"duplicate key {self.key!r}", keys[1])
+        if not keys and self.default is None:
+            raise InputError(f"{self.key!r} is missing; choose from {', '.join(self.classes)}")
+        try:
+            chosen = self._find(given[keys[0]] if keys else self.default, info.context or {})
+        except InputError as error:
+            raise SettingError(error, *keys) from None
+        settings = {key: value for key, value in given.items() if key not in keys}
+        return chosen.model_validate(settings, context=info.context)
+
+    def _find(self, name: Any, context: dict[str, Any]) -> Any:
+        found = name
+        if isinstance(name, str) and ":" in name:
+            found = load_reference(name, context.get("base_dir"))
+        elif not isinstance(name, type):
+            if fold_name(name) not in self.classes:
+                raise unknown_name(self.key, name, self.classes)
+            found = load_reference(self.classes[fold_name(name)])
+        if not (isinstance(found, type) and issubclass(found, self.base)):
+            raise InputError(f"{name} must be a subclass of rayswarm.{self.base.__name__}")
+        return found
+
+    def name_of(self, part: Settings) -> str:
+        reference = reference_to(type(part))
+        return next((name for name, at in self.classes.items() if at == reference), reference)
+
+    def label_of(self, part: Settings) -> str:
+        name = self.name_of(part)
+        return name if name in self.classes else type(part).__name__
+
+    def write(self, part: Settings) -> dict[str, Any]:
+        return {self.key: self.name_of(part), **part.model_dump(mode="json", fallback=reference_to)}
+
+
+_RULES = _Catalog(Rule, "rule", RULES, default="pso")
+_POLICIES = _Catalog(Policy, "kind", POLICIES, default=None)
+
+
+class Algorithm(Settings):
+    """Subswarms, and any number of policies. With none the subswarms are isolated islands."""
+
+    swarms: list[
+        Annotated[
+            Rule,
+            PlainValidator(_RULES.read, json_schema_input_type=dict | str),
+            PlainSerializer(_RULES.write),
+        ]
+    ] = Field(min_length=1)
+    policies: list[
+        Annotated[
+            Policy,
+            PlainValidator(_POLICIES.read, json_schema_input_type=dict | str),
+            PlainSerializer(_POLICIES.write),
+        ]
+    ] = Field([], max_length=100)
+
+    @cached_property
+    def rules(self) -> list[Rule]:
+        """Each subswarm's rule, by its number."""
+        return [rule for rule in self.swarms for _ in range(rule.count)]
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Each subswarm's name. Those that would share one are numbered: `pso-0`, `pso-1`."""
+        return _numbered(self._groups)
+
+    @cached_property
+    def policy_names(self) -> list[str]:
+        return _numbered([_POLICIES.label_of(policy) for policy in self.policies])
+
+    @cached_property
+    def scopes(self) -> list[list[int]]:
+        """The numbers of the subswarms that each policy sees."""
+        named = list(enumerate(zip(self.names, self._groups, strict=True)))
+        return [
+            [
+                n
+                for n, names in named
+                if not policy.swarms or not set(names).isdisjoint(policy.swarms)
+            ]
+            for policy in self.policies
+        ]
+
+    @cached_property
+    def _groups(self) -> list[str]:
+        groups = [rule.name or _RULES.label_of(rule) for rule in self.swarms]
+        return [g for g, rule in zip(groups, self.swarms, strict=True) for _ in range(rule.count)]
+
+    @model_validator(mode="after")
+    def _check(self) -> "Algorithm":
+        totals = {
+            "subswarms": (sum(rule.count for rule in self.swarms), MAX_SUBSWARMS),
+            "particles": (sum(rule.count * rule.size for rule in self.swarms), MAX_PARTICLES),
+        }
+        for what, (total, limit) in totals.items():
+            if total > limit:
+                raise SettingError(f"{total:,} {what}; the limit is {limit:,}", "swarms")
+        for names in ([rule.name for rule in self.swarms if rule.name], self.names):
+            for name in (name for name, uses in Counter(names).items() if uses > 1):
+                raise SettingError(f"two subswarms are named {name!r}; rename one", "swarms")
+        known = list(dict.fromkeys(self._groups + self.names))
+        for number, policy in enumerate(self.policies):
+            try:
+                for name in (name for name in policy.swarms or () if name not in known):
+                    raise SettingError(unknown_name("subswarm", name, known), "swarms")
+                policy.check([self.names[swarm] for swarm in self.scopes[number]])
+            except InputError as error:
+                place = getattr(error, "location", ())
+                raise SettingError(error, "policies", number, *place) from None
+        return self
+
+
+def _numbered(names: list[str]) -> list[str]:
+    uses, seen = Counter(names), Counter[str]()
+    numbered = []
+    for name in names:
+        numbered.append(name if uses[name] == 1 else f"{name}-{seen[name]}")
+        seen[name] += 1
+    return numbered

@@ -1,0 +1,3 @@
+# Standard PSO on a completing graph.
+swarms:
+  - {name: cg, rule: pso, size: 50, neighborhood: completing, bounds: fly}

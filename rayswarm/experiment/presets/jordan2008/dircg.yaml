@@ -1,0 +1,3 @@
+# Standard PSO on a directed completing graph.
+swarms:
+  - {name: dircg, rule: pso, size: 50, neighborhood: directed_completing, bounds: fly}

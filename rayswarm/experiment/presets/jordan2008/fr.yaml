@@ -1,0 +1,3 @@
+# Ranked FIPS.
+swarms:
+  - {name: fr, rule: ranked_fips, size: 50, neighborhood: von_neumann, bounds: fly}

@@ -1,0 +1,3 @@
+# Unweighted FIPS.
+swarms:
+  - {name: fu, rule: unweighted_fips, size: 50, neighborhood: von_neumann, bounds: fly}

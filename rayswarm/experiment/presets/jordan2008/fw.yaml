@@ -1,0 +1,3 @@
+# Weighted FIPS.
+swarms:
+  - {name: fw, rule: weighted_fips, size: 50, neighborhood: von_neumann, bounds: fly}

@@ -1,0 +1,7 @@
+# MPSO-1 with fr, st and fu.
+swarms:
+  - {name: fr, rule: ranked_fips, size: 17, neighborhood: von_neumann, bounds: fly}
+  - {name: st, rule: stereotyping, size: 17, neighborhood: von_neumann, bounds: fly}
+  - {name: fu, rule: unweighted_fips, size: 16, neighborhood: von_neumann, bounds: fly}
+policies:
+  - {kind: worst_to_best, interval: 60}

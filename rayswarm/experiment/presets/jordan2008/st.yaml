@@ -1,0 +1,3 @@
+# Stereotyping.
+swarms:
+  - {name: st, rule: stereotyping, size: 50, neighborhood: von_neumann, bounds: fly}

@@ -1,0 +1,3 @@
+# Stereotyping on a completing graph.
+swarms:
+  - {name: stcg, rule: stereotyping, size: 50, neighborhood: completing, bounds: fly}

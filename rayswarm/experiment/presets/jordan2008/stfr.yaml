@@ -1,0 +1,3 @@
+# Ranked FIPS with stereotyping.
+swarms:
+  - {name: stfr, rule: stereotyping_fips, size: 50, neighborhood: von_neumann, bounds: fly}

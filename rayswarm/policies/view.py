@@ -1,0 +1,102 @@
+"""What a policy sees of a run."""
+
+from collections.abc import Iterable
+from typing import Any, Protocol
+
+import numpy as np
+
+from rayswarm.numerics.arrays import Floats
+from rayswarm.numerics.random import Stream, new_stream, rekey
+from rayswarm.policies.commands import Command
+from rayswarm.problems.space import Space
+from rayswarm.swarms.particles import Particles
+from rayswarm.swarms.rule import State
+from rayswarm.swarms.swarm import POINT, Summary
+
+_DRAWS_PER_TURN = 0xD1342543DE82EF95  # Odd, and unrelated to the step within a stream.
+
+
+class Engine(Protocol):
+    summaries: list[Summary]
+    evals: int
+
+    def carry_out(self, view: "View", commands: Iterable[Command]) -> list[Any]: ...
+    def ask_each(self, numbers: list[int], method: str) -> list[Any]: ...
+
+
+class View:
+    """The subswarms in a policy's scope, numbered from 0 in the order of the experiment.
+
+    Attributes:
+        iteration: The iteration that has just ended.
+        state: The policy's own numpy arrays. Only what is kept here survives a crash.
+        improvements: If the policy `reads_improvements`, a note (see `swarms.swarm`) for each
+            iteration since its last turn in which a champion changed, by iteration and source.
+        space: The bounds, in the search coordinates that all points here are in.
+    """
+
+    def __init__(self, engine: Engine, plan: Any, number: int, scope: list[int]) -> None:
+        self.space: Space = plan.objective.space
+        self.max_evals: int = plan.max_evals
+        self.names: list[str] = [plan.algorithm.names[swarm] for swarm in scope]
+        self.iteration = 0
+        self.state: State = {}
+        self.improvements = np.empty((0, POINT + self.space.dim))
+        self.number, self.scope = number, scope
+        self._engine = engine
+        self._planned: int = plan.planned_iterations
+        self._key = int(new_stream(plan.seed, "policy", number)[0])
+        self._stream = np.zeros(1, np.uint64)
+        self._generator: np.random.Generator | None = None
+        self._keyed = False
+
+    def begin_turn(self, iteration: int, turn: int) -> None:
+        """Random numbers depend on the seed, the policy and `turn` alone, so they need no state."""
+        self.iteration, self._keyed = iteration, False
+        self._stream[0] = (self._key + turn * _DRAWS_PER_TURN) % 2**64
+
+    @property
+    def swarms(self) -> list[Summary]:
+        summaries = self._engine.summaries
+        return [summaries[number] for number in self.scope]
+
+    @property
+    def evals(self) -> int:
+        """Spent so far by the whole run."""
+        return self._engine.evals
+
+    @property
+    def progress(self) -> float:
+        """From 0 to 1 over the planned iterations."""
+        return min(1.0, self.iteration / self._planned)
+
+    @property
+    def stream(self) -> Stream:
+        """Random numbers for kernels."""
+        return self._stream
+
+    @property
+    def random(self) -> np.random.Generator:
+        """Random numbers for plain numpy."""
+        if self._generator is None:
+            self._generator = np.random.Generator(np.random.PCG64(0))
+        if not self._keyed:
+            rekey(self._generator, self._stream)
+            self._keyed = True
+        return self._generator
+
+    def run(self, *commands: Command) -> list[Any]:
+        """Carry out commands now rather than after `act`, and return what each gave."""
+        return self._engine.carry_out(self, commands)
+
+    def particles(self, swarm: int) -> Particles:
+        """A copy of a subswarm's particles. On a cluster they all travel, so ask sparingly."""
+        return self._engine.ask_each([self.scope[swarm]], "copy_particles")[0]
+
+    def champion(self, swarm: int) -> Floats:
+        """The best point that a subswarm ever held."""
+        return self._engine.ask_each([self.scope[swarm]], "champion")[0][POINT:]
+
+    def optima(self) -> list[tuple[Floats, Floats] | None]:
+        """For each subswarm, what its rule's `optima` returns."""
+        return self._engine.ask_each(self.scope, "optima")

@@ -1,0 +1,66 @@
+"""Builds the `Swarm` that kernels work on, whenever its particles or its rule change."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rayswarm.numerics.arrays import Floats, Ints
+from rayswarm.problems.space import Space
+from rayswarm.swarms.neighborhoods import link
+from rayswarm.swarms.particles import Particles
+from rayswarm.swarms.rule import Rule
+from rayswarm.swarms.swarm import CLAMP, FLY, REFLECT, Swarm
+
+# Particles move in blocks of about this many coordinates, which fit the first-level cache.
+_BLOCK = 1024
+
+
+class Seats(NamedTuple):
+    """What a subswarm keeps for each particle, and does not send along with it."""
+
+    slot: Ints  # Its place in the neighborhood.
+    own_inertia: Floats
+    memory: Floats
+
+    @classmethod
+    def fresh(cls, slots: Ints, memory_width: int) -> "Seats":
+        return cls(slots, np.full(len(slots), np.nan), np.zeros((len(slots), memory_width)))
+
+
+def assemble(
+    rule: Rule, space: Space, particles: Particles, seats: Seats, grid_width: int, **lasting: Any
+) -> Swarm:
+    """`lasting` holds the fields of `Swarm` that do not depend on the particles or the rule."""
+    size, dim, status = particles.size, space.dim, lasting["status"]
+    immediate = rule.update == "immediate"
+    stride = 1 if immediate else _stride(size, dim)
+    inertia = rule.inertia if isinstance(rule.inertia, tuple) else (rule.inertia, rule.inertia)
+    status["size"], status["stride"], status["immediate"] = size, stride, immediate
+    status["first_inertia"], status["last_inertia"] = inertia
+    status["bounds"] = {"fly": FLY, "clamp": CLAMP, "reflect": REFLECT}[rule.bounds]
+    status["fully_connected"] = rule.neighborhood == "global"
+    status["completing"] = rule.neighborhood.endswith("completing")
+    status["guided"] = rule.guided
+    status["own_inertias"] = not np.isnan(seats.own_inertia).all()
+
+    start = np.array([space.start_low, space.start_high])
+    ranges = space.high - space.low
+    ranges = np.where(np.isfinite(ranges), ranges, start[1] - start[0])
+    speed = np.full(dim, np.inf) if rule.speed_limit is None else rule.speed_limit * ranges
+    tiles = np.array([space.low, space.high, speed])[:, None].repeat(stride, axis=1)
+    links = link(rule.neighborhood, seats.slot, grid_width, rule.complete_at, int(status["key"]))
+    return Swarm(
+        *particles,
+        seats.own_inertia,
+        seats.memory,
+        *links,
+        *tiles,
+        scratch=np.empty((2, stride, dim)),
+        start=start,
+        **lasting,
+    )
+
+
+def _stride(size: int, dim: int) -> int:
+    blocks = max(1, -(-size * dim // _BLOCK))
+    return max(1, -(-size // blocks))

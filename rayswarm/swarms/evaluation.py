@@ -1,0 +1,114 @@
+"""The one way from a rule to the objective. It keeps the budget, the bounds and the champion."""
+
+import numpy as np
+
+from rayswarm.numerics.arrays import Floats, Ints, copy_into
+from rayswarm.numerics.calls import call_back, call_compiled
+from rayswarm.numerics.compile import kernel
+from rayswarm.numerics.fitness import NO_FITNESS, Fitness, better, fitness_at, set_fitness
+from rayswarm.problems.space import convert
+from rayswarm.swarms.swarm import FLY, ITERATION, PARTICLE, POINT, VALUE, VIOLATION, Gate, Swarm
+
+
+@kernel(inline=True)
+def evaluate(swarm: Swarm, positions: Floats, fitness: Floats, first: int, last: int) -> None:
+    """Fill `fitness[first:last]` from `positions[first:last]`, in one batch.
+
+    A row gets `NO_FITNESS` if the budget is spent, if it gives NaN, or if it has flown outside the
+    bounds. Under any other bounds handling it is evaluated at the nearest point inside.
+    Row i is credited to particle i.
+    """
+    evaluate_rows(swarm.gate, swarm.status, swarm.id, positions, fitness, first, last)
+
+
+@kernel(inline=True)
+def note_fitness(note: Floats) -> Fitness:
+    return note[VIOLATION], note[VALUE]
+
+
+@kernel(inline=True)
+def write_note(note: Floats, point: Floats, fitness: Fitness) -> None:
+    note[VIOLATION], note[VALUE] = fitness
+    copy_into(note[POINT:], point)
+
+
+@kernel
+def crown(
+    gate: Gate, status: np.record, point: Floats, fitness: Fitness, particle: int, imported: bool
+) -> None:
+    """Make a point the champion if it is better."""
+    if better(fitness, (status.violation, status.best)):
+        champion = gate.champion
+        _copy_inside(champion[POINT:], point, gate.limits[0], gate.limits[1])
+        champion[ITERATION], champion[PARTICLE] = status.iteration, particle
+        champion[VIOLATION], champion[VALUE] = fitness
+        status.violation, status.best = fitness
+        status.improved_at, status.improved, status.imported = status.iteration, True, imported
+
+
+@kernel(inline=True)
+def _copy_inside(target: Floats, point: Floats, low: Floats, high: Floats) -> int:
+    """Copy the nearest point inside the bounds, and count the coordinates that were not."""
+    strays = 0
+    for d in range(target.size):
+        inside = point[d] if point[d] > low[d] else low[d]  # NaN fails the test.
+        inside = inside if inside < high[d] else high[d]
+        target[d] = inside
+        strays += inside != point[d]
+    return strays
+
+
+@kernel(inline=True)
+def _call_objective(gate: Gate, status: np.record, count: int) -> None:
+    """Fill `gate.results[:count]` from `gate.points[:count]`."""
+    if len(gate.special):
+        convert(gate.special, gate.limits[2], gate.limits[3], gate.points, count)
+    values = gate.values[:count]
+    if status.compiled and call_compiled(status.compiled, gate.points[:count], gate.data, values):
+        for index in range(count):
+            value = status.sign * values[index]
+            set_fitness(gate.results, index, (0.0, value) if value == value else NO_FITNESS)
+    else:
+        # Also after a compiled objective raised: Python knows what the user wants done.
+        status.failed = True
+        call_back(status.callback, count)
+
+
+@kernel
+def evaluate_rows(
+    gate: Gate,
+    status: np.record,
+    ids: Ints,
+    positions: Floats,
+    fitness: Floats,
+    first: int,
+    last: int,
+) -> None:
+    low, high = gate.limits[0], gate.limits[1]
+    for row in range(first, last):
+        set_fitness(fitness, row, NO_FITNESS)
+    row = first
+    while row < last and status.evals < status.limit and not status.failed:
+        room, count = min(len(gate.points), status.limit - status.evals), 0
+        while row < last and count < room:
+            strays = _copy_inside(gate.points[count], positions[row], low, high)
+            gate.rows[count] = row
+            count += strays == 0 or status.bounds != FLY
+            row += 1
+        if count == 0:
+            return
+        _call_objective(gate, status, count)
+        if status.failed:
+            return
+        status.evals += count
+        best = 0
+        for index in range(count):
+            result = fitness_at(gate.results, index)
+            set_fitness(fitness, gate.rows[index], result)
+            status.nan_count += result[0] == np.inf
+            if better(result, fitness_at(gate.results, best)):
+                best = index
+        result, winner = fitness_at(gate.results, best), gate.rows[best]
+        if better(result, (status.violation, status.best)):
+            particle = ids[winner] if winner < len(ids) else -1
+            crown(gate, status, positions[winner], result, particle, False)

@@ -1,0 +1,84 @@
+"""A subswarm's settings, and the base of every rule."""
+
+from typing import Annotated, Any, ClassVar, Literal
+
+from numpy.typing import NDArray
+from pydantic import Field
+
+from rayswarm.numerics.arrays import Floats
+from rayswarm.settings import Settings
+from rayswarm.swarms.neighborhoods import Neighborhood
+from rayswarm.swarms.swarm import Swarm
+
+# All that a rule or a policy remembers. It is stored in checkpoints, so it holds only arrays.
+State = dict[str, NDArray[Any]]
+
+# Clerc and Kennedy's constriction, written as an inertia weight and two coefficients.
+CONSTRICTED_INERTIA = 0.72984
+CONSTRICTED_PULL = 1.496172
+
+MAX_PARTICLES = 1_000_000
+MAX_SUBSWARMS = 10_000
+
+# The types of the shared settings, for rules that give them other defaults.
+Coefficient = Annotated[float, Field(ge=0)]
+Size = Annotated[int, Field(ge=1, le=MAX_PARTICLES)]
+Schedule = float | tuple[float, float]
+SpeedLimit = Annotated[float | None, Field(gt=0)]
+Bounds = Literal["fly", "clamp", "reflect"]
+Update = Literal["deferred", "immediate"]
+
+
+class Rule(Settings):
+    """How one subswarm moves.
+
+    Attributes:
+        name: What policies and results call it. The default is the rule's name.
+        count: How many subswarms have these settings.
+        complete_at: The iteration at which a completing neighborhood is full.
+        inertia: A weight, or the first and last of a linear schedule.
+        speed_limit: Per coordinate, as a share of its range.
+        bounds: A particle that leaves flies on unevaluated, stops at the wall, or bounces.
+        update: Whether bests are updated after each particle or after all have moved.
+            Only `deferred` lets one subswarm's evaluations run in parallel.
+    """
+
+    name: str | None = Field(None, min_length=1)
+    size: Size = 50
+    count: int = Field(1, ge=1, le=MAX_SUBSWARMS)
+    neighborhood: Neighborhood = "von_neumann"
+    complete_at: int = Field(6000, ge=1, le=10**9)
+    inertia: Schedule = CONSTRICTED_INERTIA
+    speed_limit: SpeedLimit = None
+    bounds: Bounds = "clamp"
+    update: Update = "deferred"
+
+    # Whether it follows `swarm.guide`. If not, an offered guide replaces its worst personal best.
+    guided: ClassVar[bool] = False
+
+    def initial_size(self, dim: int, max_evals: int) -> int:
+        """0 leaves it to a policy to start the subswarm."""
+        return self.size
+
+    def most_evaluations(self, size: int, dim: int) -> int:
+        """In one iteration; `evaluate` refuses any more. It may not fall as `size` grows."""
+        return size
+
+    def memory_width(self, dim: int) -> int:
+        """The columns of `swarm.memory`, which follows the particles as they come and go."""
+        return 0
+
+    def new_state(self, swarm: Swarm) -> State:
+        """Called when the particles have been placed and evaluated, and again after a restart.
+
+        The subswarm's size can change later, so anything per particle belongs in `swarm.memory`.
+        """
+        return {}
+
+    def advance(self, swarm: Swarm, state: State) -> None:
+        """Run `while next_iteration(swarm): ...` on at least one particle."""
+        raise NotImplementedError
+
+    def optima(self, swarm: Swarm, state: State) -> tuple[Floats, Floats] | None:
+        """Evaluated points `(k, D)` that it takes for distinct optima, and their fitness."""
+        return None

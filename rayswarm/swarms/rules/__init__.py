@@ -1,0 +1,18 @@
+"""The built-in rules by name. A module is imported only when its rule is used."""
+
+_FAMILY = "rayswarm.swarms.rules"
+
+RULES = {
+    "pso": f"{_FAMILY}.standard.pso:PSO",
+    "stereotyping": f"{_FAMILY}.standard.stereotyping:Stereotyping",
+    "unweighted_fips": f"{_FAMILY}.standard.fips:UnweightedFIPS",
+    "weighted_fips": f"{_FAMILY}.standard.fips:WeightedFIPS",
+    "ranked_fips": f"{_FAMILY}.standard.fips:RankedFIPS",
+    "stereotyping_fips": f"{_FAMILY}.standard.fips:StereotypingFIPS",
+    "dlp_master": f"{_FAMILY}.standard.dlp:Master",
+    "dlp_slave": f"{_FAMILY}.standard.dlp:Slave",
+    "cma": f"{_FAMILY}.adaptive.cma:CMA",
+    "quasi_newton": f"{_FAMILY}.adaptive.quasi_newton:QuasiNewton",
+    "coordinate": f"{_FAMILY}.adaptive.coordinate:CoordinateSearch",
+    "differential": f"{_FAMILY}.adaptive.differential:Differential",
+}

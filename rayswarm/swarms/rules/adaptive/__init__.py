@@ -1,0 +1,1 @@
+"""Rules that learn the shape of the landscape and restart themselves: the parts of `auto`."""

@@ -1,0 +1,248 @@
+"""Quasi-Newton descent from many starts, on finite differences.
+
+An iteration has two batches: a point with its gradient, and then a few steps along the new
+direction. The next point is where a parabola through the best of those steps is lowest.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from rayswarm.numerics.arrays import Floats, Ints, copy_into
+from rayswarm.numerics.compile import kernel
+from rayswarm.numerics.fitness import Fitness, better, fitness_at
+from rayswarm.problems.space import INTEGER, PINNED
+from rayswarm.swarms.iteration import next_iteration
+from rayswarm.swarms.rule import Size, State
+from rayswarm.swarms.rules.adaptive.curvature import Curvature, descent_step, next_pair
+from rayswarm.swarms.rules.adaptive.probing import (
+    ROUNDING,
+    ProbingRule,
+    coordinate_kinds,
+    draw_point,
+    parabola_vertex,
+    probe,
+    start_widths,
+)
+from rayswarm.swarms.swarm import POINT, Swarm
+
+# A batch of the line search has this many steps, each `_RATIO` times as long as the last.
+_STEPS, _RATIO = 3, 3.0
+_LINE_BATCHES = 6
+# A longer gradient takes several batches, so that memory stays linear in D.
+_MAX_BATCH = 256
+
+_RUN = np.dtype(
+    [(name, int) for name in ("number", "since", "slow")]
+    + [(name, float) for name in ("violation", "value", "stride")]
+    + [(name, bool) for name in ("active", "central", "guessed", "moved")],
+    align=True,
+)
+
+
+class _Descent(NamedTuple):
+    """Gradients and steps are in units of each coordinate's width."""
+
+    # Kept between iterations, (D,) each
+    point: Floats  # Where the gradient is measured next.
+    fallback: Floats  # The best point of the last line,
+    origin: Floats  # where that line began,
+    gradient: Floats  # and the gradient there.
+    # The problem
+    limits: Floats  # (2, D) or more: low, high
+    widths: Floats  # (D,)
+    free: Ints  # The coordinates that have a derivative.
+    # Scratch space
+    points: Floats  # (batch, D)
+    fitness: Floats  # (2 D + 1, 2)
+    work: Floats  # (3, D)
+    alphas: Floats  # (memory,)
+
+
+class QuasiNewton(ProbingRule):
+    """Descends by L-BFGS to a local optimum, then starts again elsewhere.
+
+    It starts at the champion if that came from outside and is new, and otherwise at random. From
+    an infeasible point it descends on the squared violation. Integers keep their starting values.
+
+    Attributes:
+        memory: How many past steps shape the next.
+    """
+
+    size: Size = 4
+    memory: int = Field(50, ge=1, le=1000)
+
+    def most_evaluations(self, size: int, dim: int) -> int:
+        return 2 * dim + 1 + _STEPS * (_LINE_BATCHES + 1)
+
+    def new_state(self, swarm: Swarm) -> State:
+        dim = swarm.position.shape[1]
+        steps, changes = np.zeros((2, self.memory, dim))
+        curvature = Curvature(steps, changes, count=np.zeros(1, dtype=np.int64))
+        return {"run": np.zeros(1, _RUN), "vectors": np.zeros((4, dim)), **curvature._asdict()}
+
+    def advance(self, swarm: Swarm, state: State) -> None:
+        dim = swarm.position.shape[1]
+        point, fallback, origin, gradient = state["vectors"]
+        descent = _Descent(
+            point,
+            fallback,
+            origin,
+            gradient,
+            limits=swarm.gate.limits,
+            widths=start_widths(swarm),
+            free=np.flatnonzero(coordinate_kinds(swarm) & (INTEGER | PINNED) == 0),
+            points=np.empty((min(2 * dim + 1, _MAX_BATCH), dim)),
+            fitness=np.empty((2 * dim + 1, 2)),
+            work=np.empty((3, dim)),
+            alphas=np.empty(self.memory),
+        )
+        curvature = Curvature._make(state[name] for name in Curvature._fields)
+        _advance(swarm, descent, curvature, state["run"][0])
+
+
+@kernel
+def _advance(swarm: Swarm, descent: _Descent, curvature: Curvature, run: Any) -> None:
+    status, points, fitness = swarm.status, descent.points, descent.fitness
+    while next_iteration(swarm):
+        if not run.active:
+            if run.number == 0:  # On average, the middle is nearest to wherever the optimum is.
+                for row in range(_STEPS):
+                    draw_point(swarm.stream, swarm.start, 0.3, points[row])
+                probe(swarm, points, fitness, _STEPS)
+            if run.number == 0 or (status.imported and status.improved_at > run.since):
+                copy_into(descent.point, swarm.gate.champion[POINT:])
+                run.since = status.improved_at
+            else:
+                draw_point(swarm.stream, swarm.start, 1.0, descent.point)
+                run.since = status.iteration
+            run.number, run.slow, run.stride = run.number + 1, 0, np.inf
+            run.central = run.guessed = run.moved = False
+            curvature.count[0] = 0
+
+        total = 1 + len(descent.free) * (1 + run.central)
+        for first in range(0, total, len(points)):
+            count = min(len(points), total - first)
+            _place_stencil(descent, run, first, count)
+            probe(swarm, points, fitness[first:], count)
+        if run.guessed and not better(fitness_at(fitness, 0), (run.violation, run.value)):
+            copy_into(descent.point, descent.fallback)
+            run.guessed = False
+            continue
+        run.active = _choose_direction(descent, curvature, run)
+        if not run.active:
+            continue
+
+        start = _merit((run.violation, run.value), run.violation)
+        gain = start - _search_line(swarm, descent, run, start)
+        run.moved = gain > ROUNDING * abs(start)
+        gap = start - _merit((status.violation, status.best), run.violation)
+        run.slow = run.slow + 1 if gain < 1e-3 * gap else 0
+        if run.slow == 3:  # It will not catch up with the champion.
+            run.active = False
+        elif not run.moved:  # Central differences go on from here, if it is worth their price.
+            run.active = status.improved_at >= run.since and not run.central
+            run.central = True
+
+
+@kernel
+def _merit(fitness: Fitness, start_violation: float) -> float:
+    """What is descended on, from a point with this violation."""
+    if start_violation > 0.0:
+        return fitness[0] * fitness[0]
+    return fitness[1] if fitness[0] == 0.0 else np.inf
+
+
+@kernel(inline=True)
+def _probed_at(descent: _Descent, run: Any, d: int) -> tuple[float, float]:
+    """The two values at which a coordinate is probed. A forward difference uses the first."""
+    x, width = descent.point[d], descent.widths[d]
+    # It shrinks with the steps, since the bounds may be far wider than the features near x.
+    h = min(max(1e-8 * abs(x), width * min(1e-9, 0.01 * run.stride)), 1e-3 * width)
+    below = max(x - h, descent.limits[0, d])
+    return (x + h, below) if x + h <= descent.limits[1, d] else (below, x)
+
+
+@kernel
+def _place_stencil(descent: _Descent, run: Any, first: int, count: int) -> None:
+    """Rows from `first` on of: the point, a probe per free coordinate, and their opposites."""
+    for row in range(count):
+        copy_into(descent.points[row], descent.point)
+        if first + row > 0:
+            side, index = divmod(first + row - 1, len(descent.free))
+            d = descent.free[index]
+            descent.points[row, d] = _probed_at(descent, run, d)[side]
+
+
+@kernel
+def _choose_direction(descent: _Descent, curvature: Curvature, run: Any) -> bool:
+    """Take the gradient from the stencil, and leave a step in `work[0]` if there is one."""
+    point, fitness, widths = descent.point, descent.fitness, descent.widths
+    if run.violation > 0.0 and fitness[0, 0] == 0.0:  # From here on the merit is another.
+        curvature.count[0], run.moved, run.stride = 0, False, np.inf
+    run.violation, run.value = fitness_at(fitness, 0)
+    if not np.isfinite(_merit(fitness_at(fitness, 0), run.violation)):
+        return False
+
+    gradient, mask = descent.work[0], descent.work[1]
+    for d in range(point.size):
+        gradient[d] = mask[d] = 0.0
+    column, chain = (0, 2 * run.violation) if run.violation > 0.0 else (1, 1.0)
+    for index in range(len(descent.free)):
+        d = descent.free[index]
+        here, there = _probed_at(descent, run, d)
+        other, there = (1 + len(descent.free) + index, there) if run.central else (0, point[d])
+        rise = fitness[1 + index, column] - fitness[other, column]
+        slope = chain * rise * (widths[d] / (here - there))
+        if np.isfinite(slope):
+            gradient[d] = slope
+            mask[d] = point[d] != descent.limits[int(slope < 0), d]  # Not pressed against a bound.
+
+    if run.moved:
+        step, change = next_pair(curvature)
+        run.stride = 0.0
+        for d in range(point.size):
+            step[d] = (point[d] - descent.origin[d]) / widths[d]
+            change[d] = gradient[d] - descent.gradient[d]
+            run.stride = max(run.stride, abs(step[d]))
+    copy_into(descent.origin, point)
+    copy_into(descent.gradient, gradient)
+    work = descent.work
+    return descent_step(curvature, descent.gradient, mask, work[0], work[2], descent.alphas)
+
+
+@kernel
+def _walk(descent: _Descent, length: float, out: Floats) -> None:
+    for d in range(out.size):
+        x = descent.origin[d] + length * descent.work[0, d] * descent.widths[d]
+        out[d] = min(max(x, descent.limits[0, d]), descent.limits[1, d])
+
+
+@kernel(inline=True)
+def _search_line(swarm: Swarm, descent: _Descent, run: Any, start: float) -> float:
+    """Bracket the best step, set `point` and `fallback`, and return the best merit found."""
+    # The best step so far and its neighbors, each as (length, merit).
+    before, best, after = (0.0, start), (0.0, start), (np.inf, np.inf)
+    shortest = 1 / _RATIO
+    for _ in range(_LINE_BATCHES):
+        for row in range(_STEPS):
+            _walk(descent, shortest * _RATIO**row, descent.points[row])
+        probe(swarm, descent.points, descent.fitness, _STEPS)
+        for row in range(_STEPS):
+            trial = shortest * _RATIO**row, _merit(fitness_at(descent.fitness, row), run.violation)
+            if trial[0] < after[0]:
+                before, best, after = (
+                    (best, trial, after) if trial[1] < best[1] else (before, best, trial)
+                )
+        if best[0] > 0.0 and after[0] < np.inf:
+            break
+        shortest *= _RATIO**_STEPS if best[0] > 0.0 else 1 / _RATIO**_STEPS
+
+    shift = parabola_vertex(
+        best[0] - before[0], after[0] - best[0], before[1] - best[1], after[1] - best[1]
+    )
+    _walk(descent, best[0], descent.fallback)
+    _walk(descent, best[0] + shift, descent.point)
+    run.guessed = shift != 0.0
+    return best[1]

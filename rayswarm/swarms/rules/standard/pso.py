@@ -1,0 +1,31 @@
+"""Standard particle swarm optimization."""
+
+from rayswarm.numerics.arrays import flat
+from rayswarm.numerics.compile import kernel
+from rayswarm.swarms.iteration import next_iteration
+from rayswarm.swarms.motion import gather_guides, pull, step
+from rayswarm.swarms.rule import CONSTRICTED_PULL, Coefficient, Rule, State
+from rayswarm.swarms.swarm import Swarm
+
+
+class PSO(Rule):
+    """Each particle is pulled toward its personal best and its best neighbor's."""
+
+    c1: Coefficient = CONSTRICTED_PULL
+    c2: Coefficient = CONSTRICTED_PULL
+
+    def advance(self, swarm: Swarm, state: State) -> None:
+        _advance(swarm, self.c1, self.c2)
+
+
+@kernel
+def _advance(swarm: Swarm, c1: float, c2: float) -> None:
+    status = swarm.status
+    while next_iteration(swarm):
+        for first in range(0, status.size, status.stride):
+            last = min(first + status.stride, status.size)
+            own = flat(swarm.best_position, first, last)
+            gather_guides(swarm, first, last)
+            guides = flat(swarm.scratch[1], 0, last - first)
+            pull(swarm, first, last, status.inertia, c1, own, c2, guides)
+            step(swarm, first, last)

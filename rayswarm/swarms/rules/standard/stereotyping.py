@@ -1,0 +1,91 @@
+"""Stereotyping (Kennedy, 2000): a particle takes its cluster's centre for its personal best."""
+
+import numpy as np
+from pydantic import Field
+
+from rayswarm.numerics.arrays import Floats, Ints, copy_into, flat
+from rayswarm.numerics.compile import kernel
+from rayswarm.numerics.fitness import fitness_at, informative
+from rayswarm.swarms.iteration import next_iteration
+from rayswarm.swarms.motion import gather_guides, pull, step
+from rayswarm.swarms.rule import CONSTRICTED_PULL, Coefficient, Rule, State
+from rayswarm.swarms.swarm import Swarm
+
+
+class Clustered(Rule):
+    """Keeps k-means centres of the personal bests, and takes one Lloyd step an iteration."""
+
+    clusters: int = Field(5, ge=1, le=1000)
+
+    def new_state(self, swarm: Swarm) -> State:
+        # The first particles are as random a choice as any.
+        points = swarm.best_position if swarm.status["size"] else swarm.start
+        return {"centres": points[np.arange(self.clusters) % len(points)]}
+
+
+class Stereotyping(Clustered):
+    """Standard PSO with the centre of a particle's cluster in place of its personal best."""
+
+    c1: Coefficient = CONSTRICTED_PULL
+    c2: Coefficient = CONSTRICTED_PULL
+
+    def advance(self, swarm: Swarm, state: State) -> None:
+        _advance(swarm, self.c1, self.c2, state["centres"], np.empty_like(swarm.id))
+
+
+@kernel(inline=True)
+def _squared_distance(a: Floats, b: Floats) -> float:
+    # Four sums that do not wait for each other, added in a fixed order.
+    s0 = s1 = s2 = s3 = 0.0
+    whole = a.size & ~3
+    for start in range(0, whole, 4):
+        d = np.uint64(start)
+        s0 += (a[d] - b[d]) ** 2
+        s1 += (a[d + np.uint64(1)] - b[d + np.uint64(1)]) ** 2
+        s2 += (a[d + np.uint64(2)] - b[d + np.uint64(2)]) ** 2
+        s3 += (a[d + np.uint64(3)] - b[d + np.uint64(3)]) ** 2
+    for rest in range(whole, a.size):
+        s0 += (a[rest] - b[rest]) ** 2
+    return (s0 + s1) + (s2 + s3)
+
+
+@kernel
+def lloyd_step(points: Floats, fitness: Floats, centres: Floats, cluster: Ints) -> None:
+    """Give each point the nearest centre, then move each centre to the mean of its points."""
+    for row in range(len(points)):
+        nearest, shortest = 0, np.inf
+        for index in range(len(centres)):
+            distance = _squared_distance(points[row], centres[index])
+            if distance < shortest:
+                nearest, shortest = index, distance
+        cluster[row] = nearest
+    for index in range(len(centres)):
+        centre, members = centres[index], 0
+        for row in range(len(points)):
+            if cluster[row] == index and informative(fitness_at(fitness, row)):
+                point = points[row]
+                if members == 0:
+                    copy_into(centre, point)
+                else:
+                    for d in range(centre.size):
+                        centre[d] += point[d]
+                members += 1
+        if members > 1:
+            for d in range(centre.size):
+                centre[d] /= members
+
+
+@kernel
+def _advance(swarm: Swarm, c1: float, c2: float, centres: Floats, cluster: Ints) -> None:
+    status = swarm.status
+    while next_iteration(swarm):
+        lloyd_step(swarm.best_position, swarm.best_fitness, centres, cluster)
+        for first in range(0, status.size, status.stride):
+            last = min(first + status.stride, status.size)
+            for row in range(first, last):
+                copy_into(swarm.scratch[0, row - first], centres[cluster[row]])
+            own = flat(swarm.scratch[0], 0, last - first)
+            gather_guides(swarm, first, last)
+            guides = flat(swarm.scratch[1], 0, last - first)
+            pull(swarm, first, last, status.inertia, c1, own, c2, guides)
+            step(swarm, first, last)

@@ -1,0 +1,123 @@
+"""What a rule's kernel works on: the arrays of one subswarm, in search coordinates."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rayswarm.numerics.arrays import Floats, Ints
+from rayswarm.numerics.random import Stream
+
+# A note is a row about one point: these columns, then its coordinates from `POINT` on.
+# Champions, improvements, guides and the migration log all use it.
+ITERATION, POLICY, SOURCE, TARGET, PARTICLE, VIOLATION, VALUE, ACCEPTED, POINT = range(9)
+
+FLY, CLAMP, REFLECT = range(3)
+
+
+class Summary(NamedTuple):
+    """What a subswarm reports about itself. Values are as minimized."""
+
+    iteration: int
+    evals: int
+    size: int
+    violation: float  # With `best`, the fitness of the champion: the best point it ever held.
+    best: float
+    diversity: float  # Mean absolute distance from the centroid, per coordinate.
+    lead_violation: float  # With `lead`, the fitness of the best personal best now in it.
+    lead: float
+    improved_at: int  # The iteration of the champion.
+    imported: bool  # The champion was found elsewhere.
+    nan_count: int
+    signal: float  # Set by a rule for its policy to read.
+    paused: bool
+    cost: int  # The most evaluations that its next iteration can take.
+
+    @property
+    def fitness(self) -> tuple[float, float]:
+        return self.violation, self.best
+
+    @property
+    def lead_fitness(self) -> tuple[float, float]:
+        return self.lead_violation, self.lead
+
+
+# A row of history is a summary's first fields.
+HISTORY_WIDTH = 6
+
+_CONTROLS = {
+    "improved": bool,  # The champion changed since it was last reported.
+    "key": int,  # Seeds what must come out the same each time the swarm is assembled.
+    "constrained": bool,
+    # The iteration in hand
+    "until": int,
+    "open": bool,
+    "failed": bool,  # The objective raised.
+    "allowance": int,  # `evals` may reach this in the present call,
+    "limit": int,  # and this in the present iteration.
+    "planned": int,
+    "progress": float,  # iteration / planned, at most 1
+    "inertia": float,
+    "leader": int,  # The row of the best personal best.
+    # The rule's settings
+    "first_inertia": float,
+    "last_inertia": float,
+    "stride": int,  # How many particles move together.
+    "immediate": bool,
+    "bounds": int,
+    "fully_connected": bool,
+    "completing": bool,
+    "guided": bool,
+    "own_inertias": bool,
+    # Rows filled in the outboxes, and read from the inbox
+    "dense_history": int,
+    "history_rows": int,
+    "improvement_rows": int,
+    "offers_read": int,
+    # The objective
+    "compiled": int,
+    "callback": int,
+    "sign": float,
+}
+STATUS = np.dtype(list((Summary.__annotations__ | _CONTROLS).items()), align=True)
+
+
+class Gate(NamedTuple):
+    """What `evaluate` needs to pass points to the objective."""
+
+    limits: Floats  # (4, D): low and high in search coordinates, then in true ones
+    special: Ints  # The coordinates that are integers or on a log scale.
+    data: Floats  # A compiled objective's constants.
+    points: Floats  # (capacity, D)
+    rows: Ints  # (capacity,): where each point came from
+    values: Floats  # (capacity,): from a compiled objective
+    results: Floats  # (capacity, 2)
+    champion: Floats  # A note.
+
+
+class Swarm(NamedTuple):
+    """`n` particles in `D` dimensions. Kernels change the arrays in place."""
+
+    position: Floats  # (n, D)
+    velocity: Floats  # (n, D)
+    fitness: Floats  # (n, 2)
+    best_position: Floats  # (n, D)
+    best_fitness: Floats  # (n, 2)
+    id: Ints  # (n,)
+    own_inertia: Floats  # (n,): replaces the rule's inertia, unless NaN
+    memory: Floats  # (n, rule.memory_width(D)): the rule's own; zeros for a newcomer
+    neighbors: Ints  # (n, k); read them with `neighbor`
+    linked_at: Ints  # (n, k): the iteration from which each link exists, ascending
+    degree: Ints  # (n,): links that exist now
+    # The next four repeat each coordinate's value in `stride` rows, for flat loops.
+    low: Floats
+    high: Floats
+    speed: Floats
+    scratch: Floats  # (2, stride, D): the targets of `pull`
+    start: Floats  # (2, D): the finite box where particles start
+    guide: Floats  # (2, POINT + D): a guided rule's guide, and the last one offered
+    offers: Floats  # (m, POINT + D): guides on their way, by iteration
+    history: Floats  # (capacity, HISTORY_WIDTH)
+    improvements: Floats  # (capacity, POINT + D); no rows unless a policy reads them
+    gate: Gate
+    stream: Stream
+    status: Any  # A record of type STATUS.
