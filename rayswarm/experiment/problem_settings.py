@@ -1,0 +1,259 @@
+"""The `problem:` part of an experiment, and the objective that it stands for."""
+
+import dataclasses
+import re
+from collections.abc import Callable, Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import ConfigDict, Field, InstanceOf, field_validator, model_validator
+from pydantic.json_schema import SkipJsonSchema
+
+from rayswarm.errors import InputError, unknown_name
+from rayswarm.experiment.validation import blaming
+from rayswarm.plugins import load_reference
+from rayswarm.problems import catalog
+from rayswarm.problems.constraints import (
+    Constraint,
+    linear_constraint,
+    read_constraints,
+    read_limits,
+)
+from rayswarm.problems.objective import Form, Objective
+from rayswarm.problems.problem import Problem
+from rayswarm.problems.program import Program
+from rayswarm.problems.space import MAX_DIM, Space
+from rayswarm.settings import SettingError, Settings, fold_name
+
+Function = str | SkipJsonSchema[Callable[..., Any]]
+Limit = Annotated[float, Field(allow_inf_nan=True)]
+Pair = tuple[float, float]
+
+
+class Variable(Settings):
+    """One named coordinate of `x`."""
+
+    name: str
+    bounds: Pair
+    type: Literal["float", "int", "real", "integer"] = "float"
+    scale: Literal["linear", "log"] = "linear"
+
+
+class ConstraintSettings(Settings):
+    """Limits on what a function returns, or on a weighted sum of the variables."""
+
+    function: Function | None = None
+    coefficients: list[float] | dict[str, float] | None = None
+    min: Limit | list[Limit] | None = None
+    max: Limit | list[Limit] | None = None
+    equals: float | list[float] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.function is None) == (self.coefficients is None):
+            raise InputError("a constraint has either 'function' or 'coefficients'")
+        if (self.equals is None) == (self.min is None and self.max is None):
+            raise InputError("a constraint has either 'equals', or one or both of 'min' and 'max'")
+        return self
+
+    def build(self, space: Space, base_dir: Path) -> Constraint:
+        low = self.equals if self.min is None else self.min
+        high = self.equals if self.max is None else self.max
+        limits = read_limits(-np.inf if low is None else low, np.inf if high is None else high)
+        if self.function is not None:
+            return Constraint(*limits, _callable(self.function, base_dir))
+        weights = self.coefficients
+        if isinstance(weights, dict):
+            names = space.variable_names
+            weights = {_match(name, names): weight for name, weight in weights.items()}
+            weights = [weights.get(name, 0.0) for name in names]
+        return linear_constraint(weights, *limits)
+
+
+class ProblemSettings(Settings):
+    """A built-in problem (`name`), a Python function (`objective`) or a program (`command`).
+
+    Further keys are a built-in problem's parameters, such as `instance`.
+    """
+
+    model_config = ConfigDict(extra="allow")
+
+    name: str | None = None
+    objective: Function | None = None
+    command: Annotated[list[str], Field(min_length=1)] | None = None
+    pattern: str | None = None
+
+    dim: Annotated[int, Field(ge=1, le=MAX_DIM)] | None = None
+    bounds: list[Pair] | Pair | None = None
+    integrality: list[bool] | bool | None = None
+    variables: list[Variable] | None = None
+
+    sense: Literal["min", "max"] | None = None
+    args: list[Any] = Field(default_factory=list)
+    batch: bool = False
+    vectorized: bool = False
+    constraints: list[ConstraintSettings] | SkipJsonSchema[list[InstanceOf[Constraint]]] = Field(
+        default_factory=list
+    )
+    equality_tol: Annotated[float, Field(ge=0)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_name(cls, given: Any) -> Any:
+        if isinstance(given, str):
+            return {"objective" if ":" in given else "name": given}
+        return given if isinstance(given, Mapping) or not callable(given) else {"objective": given}
+
+    @field_validator("command", mode="before")
+    @classmethod
+    def _read_command(cls, command: Any) -> Any:
+        if isinstance(command, str):
+            raise InputError('there is no shell; give a list, like [./simulate, "{x0}"]')
+        if not isinstance(command, list | tuple):
+            return command
+        for number, part in enumerate(command):
+            if isinstance(part, Mapping):
+                raise SettingError('put a placeholder in quotes, like "{x0}"', number)
+        return [str(part) for part in command]
+
+    @field_validator("pattern")
+    @classmethod
+    def _check_pattern(cls, pattern: str | None) -> str | None:
+        try:
+            groups = re.compile(pattern or "").groups
+        except re.error as error:
+            raise InputError(f"not a regular expression: {error}") from None
+        if groups > 1:
+            raise InputError("only the value may be a group; write the others as (?:...)")
+        return pattern
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        keys = list(type(self).model_fields)
+        for key in self.model_extra or ():
+            if self.name is None or get_close_matches(key, keys, cutoff=0.8):
+                raise SettingError(unknown_name("key", key, keys), key)
+        if sum(source is not None for source in (self.name, self.objective, self.command)) != 1:
+            raise InputError("give exactly one of 'name', 'objective' and 'command'")
+        for key, others in _EXCLUDES.items():
+            for other in others:
+                if getattr(self, key) and getattr(self, other):
+                    raise SettingError(f"{other!r} cannot be used together with {key!r}", other)
+        if self.pattern and not self.command:
+            raise SettingError("'pattern' is for the output of a 'command'", "pattern")
+        return self
+
+    def build(self, seed: int, base_dir: Path) -> Objective:
+        """Load the user's code and check what only the whole can show."""
+        with blaming("objective" if self.name is None else "name"):
+            function = self._function(base_dir)
+        if isinstance(function, Problem):
+            own = Objective.of(function, seed)
+            space = self._space(function) or own.space
+        else:
+            given = self._space(function)
+            if given is None:
+                raise SettingError("'bounds' is missing: a (low, high) pair for each dimension")
+            space = given
+            if self.command:
+                with blaming("command"):
+                    function = Program.of(self.command, space, base_dir, self.pattern)
+            own = Objective(function, space, **_declared_by(function))
+        constraints = list(own.constraints)
+        item: ConstraintSettings | Constraint
+        for number, item in enumerate(self.constraints):  # type: ignore[assignment]
+            with blaming("constraints", number):
+                built = item if isinstance(item, Constraint) else item.build(space, base_dir)
+                built.check_dim(space.dim)
+            constraints.append(built)
+        form: Form = "rows" if self.batch else "columns" if self.vectorized else "point"
+        return dataclasses.replace(
+            own,
+            space=space,
+            sense=self.sense or own.sense,
+            args=tuple(self.args),
+            form=form,
+            constraints=tuple(constraints),
+            equality_tol=own.equality_tol if self.equality_tol is None else self.equality_tol,
+        )
+
+    def _function(self, base_dir: Path) -> Any:
+        if self.name is None:
+            return None if self.objective is None else _callable(self.objective, base_dir)
+        parameters = dict(self.model_extra or {})
+        if self.sense and catalog.takes(self.name, "sense"):
+            parameters["sense"] = self.sense  # So that it knows its optimum in that sense.
+        listed = self.variables or (self.bounds if isinstance(self.bounds, list) else ())
+        return catalog.problem(self.name, self.dim or len(listed) or None, **parameters)
+
+    def _space(self, function: Any) -> Space | None:
+        """None if the settings leave it to a built-in problem, or if there are no bounds."""
+        dim = function.dim if isinstance(function, Problem) else self.dim
+        key = "bounds" if self.variables is None else "variables"
+        with blaming(key):
+            if self.variables is not None:
+                space = _named_space(self.variables)
+            else:
+                bounds: Any = (
+                    [self.bounds] * (dim or 1) if type(self.bounds) is tuple else self.bounds
+                )
+                start = None
+                if bounds is None:
+                    bounds = getattr(function, "bounds", None)
+                    start = getattr(function, "start_bounds", None)
+                if bounds is None:
+                    return None
+                integrality = self.integrality
+                if integrality is None:
+                    integrality = getattr(function, "integrality", None)
+                space = Space.of(bounds, start_bounds=start, integrality=integrality)
+            if dim not in (None, space.dim):
+                raise InputError(f"there are {space.dim} dimensions here, but dim is {dim}")
+        return space
+
+
+_EXCLUDES = {
+    "variables": ("bounds", "integrality"),
+    "batch": ("vectorized",),
+    "name": ("args", "batch", "vectorized"),
+    "command": ("args", "batch", "vectorized"),
+}
+
+
+def _declared_by(function: Any) -> dict[str, Any]:
+    """What a user's own problem object says about itself. A plain function says nothing."""
+    if not (hasattr(function, "bounds") and getattr(function, "sense", None) in ("min", "max")):
+        return {}
+    constraints = read_constraints(getattr(function, "constraints", None))
+    return {"sense": function.sense, "constraints": constraints}
+
+
+def _named_space(variables: list[Variable]) -> Space:
+    names = [variable.name.strip() for variable in variables]
+    seen = set()
+    for number, name in enumerate(names):
+        if not name or name in seen:
+            raise SettingError(f"each variable needs a name of its own, not {name!r}", number)
+        seen.add(name)
+    return Space.of(
+        [variable.bounds for variable in variables],
+        integrality=[variable.type in ("int", "integer") for variable in variables],
+        log_scale=[variable.scale == "log" for variable in variables],
+        names=names,
+    )
+
+
+def _match(name: str, names: tuple[str, ...]) -> str:
+    alike = [name] if name in names else [n for n in names if fold_name(n) == fold_name(name)]
+    if len(alike) != 1:
+        raise unknown_name("variable", name, names)
+    return alike[0]
+
+
+def _callable(function: Function, base_dir: Path) -> Callable[..., Any]:
+    loaded = load_reference(function.strip(), base_dir) if isinstance(function, str) else function
+    if not callable(loaded):
+        raise InputError(f"{function} must be a function, not {loaded!r:.60}")
+    return loaded
