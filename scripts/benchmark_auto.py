@@ -1,0 +1,255 @@
+"""Measure `auto` beside pycma, SciPy and pygmo. docs/auto.md has the figures.
+
+Needs the `benchmark` extra. Set OMP_NUM_THREADS=1: pycma is no faster with more.
+"""
+
+import argparse
+import contextlib
+import copy
+import json
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import ioh
+import numpy as np
+import pandas as pd
+from scipy.optimize import differential_evolution
+
+import rayswarm
+from rayswarm.experiment.presets import preset
+
+TARGETS = np.logspace(2, -8, 51)
+BUDGETS = (100, 1_000, 10_000)  # Evaluations per dimension.
+CEC2006 = ("g01", "g04", "g06", "g08", "g11")
+
+
+class Finished(Exception):
+    """The budget is spent or the last target is reached."""
+
+
+class Trial:
+    """A BBOB problem as a batch objective that keeps every value and ends the run."""
+
+    def __init__(self, function: int, dim: int, instance: int, budget: int) -> None:
+        self.problem = ioh.get_problem(function, instance, dim)
+        self.optimum = self.problem.optimum.y
+        self.bounds = [(-5.0, 5.0)] * dim
+        self.max_evals = budget * dim
+        self.values: list[float] = []
+
+    def __call__(self, points: Any) -> list[float]:
+        values = list(self.problem(np.atleast_2d(points).tolist()))
+        self.values += values
+        if len(self.values) >= self.max_evals or min(values) - self.optimum <= TARGETS[-1]:
+            raise Finished
+        return values
+
+    # pygmo's names for the same.
+    def fitness(self, point: np.ndarray) -> list[float]:
+        return self(point)
+
+    def get_bounds(self) -> np.ndarray:
+        return np.transpose(self.bounds)
+
+    def __deepcopy__(self, memo: Any) -> "Trial":
+        return self
+
+
+def run_rayswarm(algorithm: Any, trial: Trial, rng: np.random.Generator) -> None:
+    options = {"algorithm": algorithm, "max_evals": trial.max_evals, "seed": rng}
+    rayswarm.minimize(trial, trial.bounds, batch=True, **options)
+
+
+def run_bipop(trial: Trial, rng: np.random.Generator) -> None:
+    """As Hansen (2009) ran it on BBOB: no bounds, starts in [-4, 4], and a first step of 2."""
+    import cma
+
+    start = partial(rng.uniform, -4, 4, len(trial.bounds))
+    options = {"verbose": -9, "verb_log": 0, "verb_disp": 0, "seed": int(rng.integers(1, 2**31))}
+    cma.fmin2(None, start, 2.0, options, parallel_objective=trial, restarts=9, bipop=True)
+
+
+def run_scipy(trial: Trial, rng: np.random.Generator) -> None:
+    """With a tolerance that lets it reach the last target."""
+    options = {"tol": 0, "atol": 1e-10, "maxiter": 10**9, "polish": False, "updating": "deferred"}
+    differential_evolution(
+        lambda columns: np.array(trial(columns.T)),
+        trial.bounds,
+        vectorized=True,
+        rng=rng,
+        **options,
+    )
+
+
+def run_pygmo(name: str, options: dict[str, Any], trial: Trial, rng: np.random.Generator) -> None:
+    import pygmo
+
+    seed = int(rng.integers(2**31))
+    method = getattr(pygmo, name)(gen=trial.max_evals, seed=seed, **options)
+    pygmo.algorithm(method).evolve(pygmo.population(pygmo.problem(trial), 30, seed=seed))
+
+
+# None of these looks at the budget, so one run gives its figures for all budgets.
+PEERS: dict[str, Callable[[Trial, np.random.Generator], None]] = {
+    "bipop": run_bipop,
+    "scipy": run_scipy,
+    "pygmo-pso": partial(run_pygmo, "pso", {}),
+    "pygmo-sade": partial(run_pygmo, "sade", {"ftol": 1e-10, "xtol": 1e-12}),
+}
+
+
+def variants() -> dict[str, Any]:
+    """`auto`, and `auto` without each of its parts."""
+    whole = preset("auto")
+    found = {"auto": whole}
+    for swarm in whole["swarms"]:
+        name, rest = swarm["name"], copy.deepcopy(whole)
+        rest["swarms"].remove(swarm)
+        policy = rest["policies"][0]
+        del policy["shares"][name]
+        policy["followers"] = [other for other in policy["followers"] if other != name]
+        found[f"no-{name}"] = rest
+    for label, change in {
+        "fixed-shares": {"advancing": 1, "leading": 1},
+        "no-head-start": {"head_start": 0},
+        "no-followers": {"followers": []},
+    }.items():
+        found[label] = whole | {"policies": [whole["policies"][0] | change]}
+    return found
+
+
+def run_trial(solver: str, function: int, dim: int, instance: int, budget: int) -> dict[str, Any]:
+    """Run a solver, again and again if it stops early."""
+    solve = PEERS.get(solver) or partial(run_rayswarm, variants()[solver])
+    trial = Trial(function, dim, instance, budget)
+    rng = np.random.default_rng([function, dim, instance])
+    started = time.process_time()
+    with contextlib.suppress(Finished):
+        while True:
+            solve(trial, rng)
+    errors = {b: min(trial.values[: b * dim]) - trial.optimum for b in BUDGETS if b <= budget}
+    return {"evals": len(trial.values), "seconds": time.process_time() - started, "errors": errors}
+
+
+def bbob(arguments: argparse.Namespace) -> None:
+    """The share of the targets that each solver reaches."""
+    keys = "solver", "function", "dim", "instance", "budget"
+    cache: Path | None = arguments.cache
+    lines = cache.read_text().splitlines() if cache and cache.exists() else []
+    known = {tuple(map(record.get, keys)): record for record in map(json.loads, lines)}
+
+    def outcome(*key: Any) -> dict[str, Any]:
+        if key not in known:
+            line = json.dumps(dict(zip(keys, key, strict=True)) | run_trial(*key))
+            known[key] = json.loads(line)
+            if cache:
+                with cache.open("a") as file:
+                    print(line, file=file)
+        return known[key]
+
+    first, last = arguments.instances
+    grid = arguments.solvers, arguments.functions, arguments.dims, range(first, last + 1)
+    runs = pd.MultiIndex.from_product([*grid, arguments.budgets], names=keys)
+    rows = []
+    for solver, *problem, budget in runs.tolist():
+        record = outcome(solver, *problem, max(arguments.budgets) if solver in PEERS else budget)
+        score = np.mean(record["errors"][str(budget)] <= TARGETS)
+        rows.append((score, record["seconds"], record["evals"]))
+    table = pd.DataFrame(rows, runs, ["score", "seconds", "evals"])
+
+    show("Score", table.score.groupby(["solver", "budget", "dim"]).mean().unstack([1, 2]))
+    longest = table.xs(max(arguments.budgets), level="budget")
+    by_function = longest.score.groupby(["function", "dim", "solver"]).mean().unstack([1, 2])
+    show("Score where some run missed a target", by_function[by_function.min(axis=1) < 1])
+    totals = longest.groupby(["solver", "dim"]).sum()
+    show("CPU microseconds per evaluation", (1e6 * totals.seconds / totals.evals).unstack())
+
+
+def cec2005(arguments: argparse.Namespace) -> None:
+    """Median errors at 30-D after 300,000 evaluations."""
+    algorithms = variants() | {"mpso": "mpso"}
+    medians: dict[str, dict[int, float]] = {solver: {} for solver in arguments.solvers}
+    for number in arguments.functions:
+        problem = rayswarm.problem(f"cec2005/f{number}", dim=30)
+        for solver in arguments.solvers:
+            run = partial(rayswarm.minimize, problem, target=problem.optimum + TARGETS[-1])
+            values = [run(algorithm=algorithms[solver], seed=s).fun for s in range(arguments.runs)]
+            medians[solver][number] = max(np.median(values) - problem.optimum, TARGETS[-1])
+    table = pd.DataFrame(medians)
+    show("Median error", table, "{:.3g}")
+    ours = table.iloc[:, 0]
+    counts = {"wins": table.gt(ours * 1.001, axis=0), "losses": table.lt(ours / 1.001, axis=0)}
+    show(f"{ours.name} against", pd.DataFrame({k: v.sum() for k, v in counts.items()}).iloc[1:])
+
+
+def cec2006(arguments: argparse.Namespace) -> None:
+    """Runs that end feasible and within 1e-3 (relative) of the optimum at 100,000 evaluations."""
+
+    def solved(solver: str, problem: Any, seed: int) -> bool:
+        target = problem.optimum + 1e-3 * abs(problem.optimum)
+        if solver != "scipy":
+            options = {"max_evals": 100_000, "target": target, "check_every": 50, "seed": seed}
+            return rayswarm.minimize(problem, algorithm=variants()[solver], **options).success
+        # SciPy has no tolerance for equalities, so it is given ours as a band.
+        constraints = [copy.copy(constraint) for constraint in problem.constraints]
+        for constraint in constraints:
+            slack = problem.equality_tol * np.equal(constraint.lb, constraint.ub)
+            constraint.lb, constraint.ub = constraint.lb - slack, constraint.ub + slack
+        result = differential_evolution(
+            problem,
+            problem.bounds,
+            constraints=constraints,
+            maxiter=100_000 // (15 * problem.dim) - 1,
+            tol=0,
+            polish=False,
+            rng=seed,
+            callback=lambda intermediate_result: intermediate_result.fun <= target,
+        )
+        return result.fun <= target and result.constr_violation == 0
+
+    counts = {
+        name: {
+            solver: sum(solved(solver, rayswarm.problem(name), s) for s in range(arguments.runs))
+            for solver in arguments.solvers
+        }
+        for name in CEC2006
+    }
+    show(f"Solved of {arguments.runs}", pd.DataFrame(counts))
+
+
+def show(title: str, table: pd.DataFrame, style: str = "{:.3f}") -> None:
+    print(f"{title}\n{table.to_string(float_format=style.format)}\n")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    commands = parser.add_subparsers(required=True)
+    ours = list(variants())
+
+    def command(name: str, run: Any, solvers: list[str], others: Any) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=run.__doc__)
+        sub.add_argument("--solvers", nargs="+", default=solvers, choices=[*ours, *others])
+        sub.set_defaults(run=run)
+        return sub
+
+    for name, solvers, dims in (("bbob", ["auto", *PEERS], [5, 10, 20]), ("ablation", ours, [10])):
+        sub = command(name, bbob, solvers, PEERS)
+        sub.add_argument("--dims", nargs="+", type=int, default=dims)
+        sub.add_argument("--instances", nargs=2, type=int, default=[6, 15], help="first and last")
+        sub.add_argument("--budgets", nargs="+", type=int, default=BUDGETS, choices=BUDGETS)
+        sub.add_argument("--functions", nargs="+", type=int, default=range(1, 25))
+        sub.add_argument("--cache", type=Path, help="a file that keeps finished runs")
+    sub = command("cec2005", cec2005, ["auto", "mpso"], ["mpso"])
+    sub.add_argument("--functions", nargs="+", type=int, default=range(1, 26))
+    sub.add_argument("--runs", type=int, default=5)
+    sub = command("cec2006", cec2006, ["auto", "scipy"], ["scipy"])
+    sub.add_argument("--runs", type=int, default=10)
+    arguments = parser.parse_args()
+    arguments.run(arguments)
+
+
+if __name__ == "__main__":
+    main()
