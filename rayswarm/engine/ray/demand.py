@@ -15,6 +15,7 @@ from rayswarm.errors import InputError
 
 _WAIT_FOR_AUTOSCALER = 900.0
 _WAIT_FOR_NODES = 60.0
+_LEAST_ACTORS = 8
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,15 @@ class Demand:
         }
 
     def capacity(self) -> int:
-        """How many workers the living nodes could hold if they did nothing else."""
-        return sum(self._fit(node["Resources"]) for node in ray.nodes() if node["Alive"])
+        """How many workers the living nodes could hold if they were idle, up to the limit."""
+        fitting = sum(self._fit(node["Resources"]) for node in ray.nodes() if node["Alive"])
+        return min(fitting, self.limit or fitting)
+
+    def extras(self, subswarms: int) -> int:
+        """How many actors to start beyond the CPUs, so that few subswarms each have their own."""
+        if self.limit is not None or self.needs != {"CPU": 1.0}:
+            return 0
+        return max(0, min(subswarms, _LEAST_ACTORS) - max(1, self.capacity()))
 
     def room(self) -> int:
         """At most how many more workers could start now."""

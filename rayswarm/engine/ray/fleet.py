@@ -32,6 +32,7 @@ class Member:
     actor: Any
     placed: Future[bytes]
     check: Future[bytes]
+    had_room: bool
     ready: bool = False
 
 
@@ -42,11 +43,10 @@ class Fleet:
     calling process, so Ray ends them when that process dies.
     """
 
-    def __init__(self, actor_type: Any, parcel: Parcel, demand: Demand) -> None:
+    def __init__(self, actor_type: Any, demand: Demand) -> None:
         self.demand = demand
         self.wanted = 0
         self._actor_type = actor_type.options(scheduling_strategy="SPREAD", **demand.options())
-        self._parcel = ray.put(parcel)
         self._members: list[Member] = []
         self._created = time.monotonic()
         self._surveyed = -math.inf
@@ -54,6 +54,12 @@ class Fleet:
         self._starved_since: float | None = None
         self._warned = False
         self._failed_starts = 0
+
+    def load(self, parcel: Parcel) -> None:
+        """Give every actor, present or future, this to work on."""
+        self._parcel = ray.put(parcel)
+        for member in self._members:
+            member.ready, member.check = False, member.actor.load.remote(self._parcel).future()
 
     def refresh(self) -> list[Member]:
         """Take in the actors that have answered, ask for missing ones, and list the ready."""
@@ -68,25 +74,26 @@ class Fleet:
             if self._failed_starts > _MOST_FAILED_STARTS * (len(self._members) + 1):
                 raise RunError(f"workers keep dying as they start: {wire.cause_of_loss(loss)}")
         ready = [member for member in self._members if member.ready]
-        for _ in range(self._target(len(ready)) - len(self._members)):
+        missing = self._target(len(ready)) - len(self._members)
+        room = min(self.demand.room(), self._capacity - len(self._members)) if missing > 0 else 0
+        for count in range(missing):
             actor = self._actor_type.remote()
-            placed = wire.call(actor, "ping")
-            self._members.append(Member(actor, placed, actor.load.remote(self._parcel).future()))
+            placed, loaded = wire.call(actor, "ping"), actor.load.remote(self._parcel).future()
+            self._members.append(Member(actor, placed, loaded, had_room=count < room))
         if ready or not self.wanted:
             self._starved_since = None
         return ready
 
     def gather(self) -> list[Member]:
         """Wait for the actors that there is room for, and at least one if any is wanted."""
-        expected = sum(member.placed.done() for member in self._members) + self.demand.room()
         count, changed = 0, time.monotonic()
         while True:
             ready = self.refresh()
             if len(ready) != count:
                 count, changed = len(ready), time.monotonic()
             if ready or not self.wanted:
-                enough = min(expected, self.wanted, self._capacity, len(self._members))
-                if count >= enough or time.monotonic() - changed > _SECONDS_FOR_STRAGGLERS:
+                expected = sum(m.had_room or m.placed.done() for m in self._members)
+                if count >= expected or time.monotonic() - changed > _SECONDS_FOR_STRAGGLERS:
                     return ready
             else:
                 self.check_starvation()
@@ -115,8 +122,8 @@ class Fleet:
                 member.ready, member.check = False, wire.call(member.actor, "ping")
         self._surveyed = -math.inf
 
-    def shrink(self, wanted: int) -> None:
-        """Want no more than this many, and end the rest. None of them may be at work."""
+    def resize(self, wanted: int) -> None:
+        """Want this many, and end any others. None of them may be at work."""
         self.wanted = wanted
         self.dismiss(sorted(self._members, key=lambda member: not member.ready)[wanted:])
 
@@ -127,9 +134,8 @@ class Fleet:
 
     def close(self) -> None:
         """End every actor, and return once they are gone."""
-        actors = [member.actor for member in self._members]
-        self.shrink(0)
-        wait([wire.call(actor, "ping") for actor in actors], timeout=5)
+        members, self._members, self.wanted = self._members, [], 0
+        wire.kill([member.actor for member in members])
 
     def _target(self, ready: int) -> int:
         wanted = min(self.wanted, self.demand.limit or self.wanted)

@@ -34,11 +34,13 @@ class Parcel:
         sources: For each directory that modules are imported from, their text by relative path.
         modules: The directory and relative path of each top-level module that the sender had
             imported, since one loaded from a file need not have that file's name.
+        search_path: The directories that were on the sender's `sys.path`, in its order.
     """
 
     payload: bytes
     sources: dict[str, dict[str, bytes]]
     modules: dict[str, tuple[str, str]]
+    search_path: list[str]
     version: str = rayswarm.__version__
 
     @classmethod
@@ -62,7 +64,8 @@ class Parcel:
             for name, (root, path) in imported.items()
             if "." not in name and name != "__main__"
         }
-        return cls(payload, sources, modules)
+        search_path = [root for root in map(os.path.abspath, sys.path) if root in sources]
+        return cls(payload, sources, modules, search_path)
 
     def unpack(self) -> Any:
         """Make the sources importable in this process, and return the content."""
@@ -73,7 +76,9 @@ class Parcel:
                 "install the same version on every node"
             )
         places = {root: _place(Path(root), texts) for root, texts in self.sources.items()}
-        sys.path[:0] = [str(place) for place in places.values()]
+        sys.path[:0] = [str(places[root]) for root in self.search_path]
+        sys.path += [str(place) for place in places.values()]
+        sys.dont_write_bytecode = True
         paths = {name: places[root] / path for name, (root, path) in self.modules.items()}
         sys.meta_path.insert(0, _Finder(paths))
         importlib.invalidate_caches()

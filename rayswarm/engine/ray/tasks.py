@@ -53,10 +53,11 @@ def map_unordered(
     finished: SimpleQueue[Future[Any]] = SimpleQueue()
     with (
         session(address, cpu_limit(workers)) as private,
-        closing(Fleet(TaskActor, parcel, replace(demand, private=private))) as fleet,
+        closing(Fleet(TaskActor, replace(demand, private=private))) as fleet,
         closing(Pool(fleet, "apply")) as pool,
     ):
-        ahead_at_start = min(demand.capacity(), demand.limit or demand.capacity())
+        fleet.load(parcel)
+        ahead_at_start = demand.capacity()
         while True:
             ahead = 2 * max(pool.size, ahead_at_start, 1)
             while len(running) < ahead and (entry := next(numbered, None)):

@@ -5,15 +5,19 @@ types of its own. With this, a Ray error always means that a process was lost.
 """
 
 import pickle
+import time
 import traceback
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from typing import Any
 
+import ray
 from ray import cloudpickle
 
 from rayswarm.engine.ray.parcel import Parcel
 from rayswarm.errors import RunError
+
+_SECONDS_TO_DIE = 5.0
 
 
 class RemoteTraceback(Exception):
@@ -27,7 +31,10 @@ class Remote:
 
     def load(self, parcel: Parcel) -> bytes:
         """Called directly, so that a large parcel travels once to each node."""
-        return _outcome(lambda: setattr(self, "content", parcel.unpack()))
+        return _outcome(lambda: self.unpack(parcel))
+
+    def unpack(self, parcel: Parcel) -> None:
+        self.content = parcel.unpack()
 
     def ping(self) -> None:
         pass
@@ -51,6 +58,16 @@ def answer(future: Future[bytes]) -> Any:
     if error is not None:
         raise error from RemoteTraceback(f"\n{trace}")
     return value
+
+
+def kill(actors: list[Any]) -> None:
+    """End actors, and wait a short time for them to be gone."""
+    for actor in actors:
+        ray.kill(actor)
+    deadline = time.monotonic() + _SECONDS_TO_DIE
+    while actors and (left := deadline - time.monotonic()) > 0:
+        pings = {call(actor, "ping"): actor for actor in actors}
+        actors = [pings[ping] for ping in wait(pings, left).done if ping.exception() is None]
 
 
 def cause_of_loss(error: BaseException) -> str:
