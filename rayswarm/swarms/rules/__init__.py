@@ -11,6 +11,7 @@ RULES = {
     "stereotyping_fips": f"{_FAMILY}.standard.fips:StereotypingFIPS",
     "dlp_master": f"{_FAMILY}.standard.dlp:Master",
     "dlp_slave": f"{_FAMILY}.standard.dlp:Slave",
+    "unified": f"{_FAMILY}.multimodal.unified:Unified",
     "cma": f"{_FAMILY}.adaptive.cma:CMA",
     "quasi_newton": f"{_FAMILY}.adaptive.quasi_newton:QuasiNewton",
     "coordinate": f"{_FAMILY}.adaptive.coordinate:CoordinateSearch",
