@@ -17,7 +17,7 @@ from rayswarm.engine.files import FORMAT_VERSION, check_format, locked, write_at
 from rayswarm.engine.result import Result, optima_frame
 from rayswarm.errors import InputError
 
-__all__ = ["load", "locked", "save", "write_atomically"]
+__all__ = ["library_versions", "load", "locked", "save", "write_atomically"]
 
 _FRAMES = ("history", "migrations", "edges", "positions")
 
@@ -27,7 +27,6 @@ def save(directory: Path, result: Result) -> None:
     frames = [name for name in _FRAMES if result[name] is not None]
     for name in frames:
         write_atomically(directory / f"{name}.parquet", result[name].to_parquet(index=False))
-    libraries = {name: version(name) for name in ("numba", "numpy", "pandas", "ray", "scipy")}
     optima = zip(result.optima["x"], result.optima["fun"], strict=True)
     content = {
         "format_version": FORMAT_VERSION,
@@ -37,13 +36,14 @@ def save(directory: Path, result: Result) -> None:
         "violation": _json_number(result.violation),
         "optima": [{"x": x.tolist(), "fun": _json_number(fun)} for x, fun in optima],
         "tables": frames,
-        "versions": {
-            "rayswarm": rayswarm.__version__,
-            "python": platform.python_version(),
-            **libraries,
-        },
+        "versions": library_versions(),
     }
     write_atomically(directory / "result.json", json.dumps(content, indent=1).encode() + b"\n")
+
+
+def library_versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("numba", "numpy", "pandas", "ray", "scipy")}
+    return {"rayswarm": rayswarm.__version__, "python": platform.python_version(), **libraries}
 
 
 def load(directory: str | os.PathLike[str]) -> Result:
