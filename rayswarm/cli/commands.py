@@ -1,0 +1,216 @@
+"""The commands and their flags. Each imports what it needs, so that `--help` waits for nothing."""
+
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+from typer import Argument, Option
+
+import rayswarm
+from rayswarm.cli.status import Status
+from rayswarm.cli.terminal import write
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+Executor = Annotated[
+    Literal["ray", "local"], Option(case_sensitive=False, help="Ray, or this process alone.")
+]
+Address = Annotated[
+    str | None, Option(metavar="ADDR", help="The Ray cluster to join: auto or HOST:PORT.")
+]
+Workers = Annotated[int | None, Option(metavar="N", help="The most CPUs to use; -1 for all.")]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="Where to store it. Nothing is written without this.")
+]
+Directory = Annotated[Path, Argument(metavar="DIR", help="What was given as --out.")]
+Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
+# Text, so that they are read as in a file, where 1e5 and 100_000 are whole numbers.
+MaxEvals = Annotated[str | None, Option(metavar="N", help="The budget of evaluations in all.")]
+MaxTime = Annotated[str | None, Option(metavar="SECONDS", help="Stop after this long.")]
+Target = Annotated[str | None, Option(metavar="VALUE", help="Stop at a value this good.")]
+OnError = Annotated[
+    Literal["raise", "skip"] | None,
+    Option(case_sensitive=False, help="Whether a failed evaluation ends the run or counts as NaN."),
+]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        write(sys.stdout, [f"rayswarm {rayswarm.__version__}"])
+        raise typer.Exit
+
+
+@app.callback()
+def rayswarm_command(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Multi-swarm particle swarm optimization on Ray.
+
+    Exit status: 0 done, 1 failed run, 2 bad input, 130 interrupted.
+    """
+
+
+@app.command()
+def run(
+    file: Annotated[Path | None, Argument(metavar="FILE", help="An experiment file.")] = None,
+    algorithm: Annotated[
+        str | None, Option(metavar="A", help="A preset, or a file like those that `show` prints.")
+    ] = None,
+    problem: Annotated[
+        str | None, Option(metavar="P", help="A built-in problem, or FILE.py:FUNCTION.")
+    ] = None,
+    dim: Annotated[int | None, Option(metavar="D", help="The number of variables.")] = None,
+    bounds: Annotated[
+        tuple[float, float] | None, Option(metavar="LOW HIGH", help="Of every variable.")
+    ] = None,
+    max_evals: MaxEvals = None,
+    max_time: MaxTime = None,
+    target: Target = None,
+    on_error: OnError = None,
+    seed: Annotated[int | None, Option(metavar="S", help="Drawn if absent.")] = None,
+    executor: Executor = "ray",
+    address: Address = None,
+    workers: Workers = None,
+    out: Out = None,
+    json: Json = False,
+) -> Status:
+    """Run one experiment. Flags override the file."""
+    from rayswarm.cli.runs import follow_run
+
+    def start(watch: Any) -> Any:
+        from rayswarm.cli.flags import experiment_of
+        from rayswarm.experiment.run import run_experiment
+
+        stops = _given(max_evals=max_evals, max_time=max_time, target=target)
+        settings = stops | _given(on_error=on_error, seed=seed)
+        experiment = experiment_of(
+            file, algorithm, problem, _given(dim=dim, bounds=bounds), settings
+        )
+        return run_experiment(
+            experiment, executor=executor, address=address, workers=workers, out=out, watch=watch
+        )
+
+    return follow_run(start, out, json)
+
+
+@app.command()
+def resume(
+    directory: Directory,
+    max_evals: MaxEvals = None,
+    max_time: MaxTime = None,
+    target: Target = None,
+    on_error: OnError = None,
+    executor: Executor = "ray",
+    address: Address = None,
+    workers: Workers = None,
+    json: Json = False,
+) -> Status:
+    """Go on with a stored run, or extend a finished one."""
+    from rayswarm.cli.runs import follow_run
+
+    changes = _given(max_evals=max_evals, max_time=max_time, target=target, on_error=on_error)
+    options = _given(executor=executor, address=address, workers=workers)
+    return follow_run(partial(rayswarm.resume, directory, **changes, **options), directory, json)
+
+
+@app.command()
+def study(
+    file: Annotated[Path, Argument(metavar="FILE", help="A study file.")],
+    out: Out = None,
+    report: Annotated[bool, Option(help="Whether to write DIR/report.html at the end.")] = True,
+    executor: Executor = "ray",
+    address: Address = None,
+    workers: Workers = None,
+) -> Status:
+    """Compare algorithms over many runs. Trials that --out already holds are not run again."""
+    from rayswarm.cli.studies import follow_study
+
+    return follow_study(file, out, report, executor=executor, address=address, workers=workers)
+
+
+@app.command()
+def report(
+    directory: Directory,
+    figures: Annotated[
+        Literal["svg", "pdf"] | None,
+        Option(case_sensitive=False, help="Also write each figure to DIR/figures."),
+    ] = None,
+) -> None:
+    """Write DIR/report.html for a run or a study."""
+    from rayswarm.studies.report import write_report
+
+    write(sys.stdout, [str(write_report(directory, figures))])
+
+
+@app.command()
+def reproduce(
+    paper: Annotated[
+        str, Argument(metavar="PAPER", help="jordan2008, shen2016, koch2018 or yilmaz2006.")
+    ],
+    runs: Annotated[
+        int | None, Option(metavar="N", help="Runs of each algorithm on each problem.")
+    ] = None,
+    problem: Annotated[
+        list[str] | None,
+        Option(metavar="PATTERN", help="Only these problems, such as 'cec2005/*'. Repeatable."),
+    ] = None,
+    out: Out = None,
+    executor: Executor = "ray",
+    address: Address = None,
+    workers: Workers = None,
+) -> Status:
+    """Run a paper's experiments, and compare with its figures."""
+    from rayswarm.cli.studies import follow_reproduction
+
+    options = _given(executor=executor, address=address, workers=workers)
+    return follow_reproduction(paper, out, runs=runs, problems=problem or (), **options)
+
+
+@app.command("list")
+def list_command(
+    kind: Annotated[
+        Literal["algorithms", "problems", "rules", "policies"] | None,
+        Argument(case_sensitive=False, help="One kind, a name a line. All if absent."),
+    ] = None,
+) -> None:
+    """List what is built in."""
+    from rayswarm.cli.listing import listing, overview
+
+    write(sys.stdout, listing(kind) if kind else overview())
+
+
+@app.command()
+def show(
+    preset: Annotated[str, Argument(metavar="PRESET", help="One from `list algorithms`.")],
+) -> None:
+    """Print a preset as YAML, ready to edit and give to --algorithm."""
+    from rayswarm.experiment.presets import preset_text
+
+    write(sys.stdout, preset_text(preset).splitlines())
+
+
+@app.command()
+def schema(
+    kind: Annotated[Literal["experiment", "study"], Argument(case_sensitive=False)] = "experiment",
+) -> None:
+    """Print the JSON Schema of a kind of file, for editors."""
+    import json
+
+    from rayswarm.experiment.model import Experiment
+    from rayswarm.experiment.schema import schema_of
+    from rayswarm.studies.model import Study
+
+    model = Experiment if kind == "experiment" else Study
+    write(sys.stdout, [json.dumps(schema_of(model), indent=2)])
+
+
+def _given(**flags: Any) -> dict[str, Any]:
+    return {name: value for name, value in flags.items() if value is not None}

@@ -1,0 +1,44 @@
+"""The entry point: runs a command, and turns the way it ended into an exit status."""
+
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import typer
+
+from rayswarm.cli.commands import app
+from rayswarm.cli.status import Status
+from rayswarm.cli.terminal import printable, tell
+from rayswarm.cli.tracebacks import users_traceback
+from rayswarm.errors import InputError, RunError
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    sys.exit(int(_status_of(list(sys.argv[1:] if arguments is None else arguments))))
+
+
+def _status_of(arguments: list[str]) -> int:
+    # Not `app()`, which would take an objective's EOFError or broken pipe for the terminal's.
+    command = typer.main.get_command(app)
+    try:
+        with command.make_context("rayswarm", arguments or ["--help"]) as context:
+            return command.invoke(context) or Status.DONE
+    except typer.Exit as early:
+        return early.exit_code
+    except typer.TyperException as error:
+        return _fail(error.format_message(), Status.BAD_INPUT)
+    except InputError as error:
+        return _fail(str(error), Status.BAD_INPUT)
+    except RunError as error:
+        return _fail(" ".join([str(error), *getattr(error, "__notes__", ())]), Status.FAILED)
+    except KeyboardInterrupt:
+        tell("Interrupted.")
+        return Status.INTERRUPTED
+    except (Exception, SystemExit) as error:  # An objective's sys.exit(0) is no finished run.
+        tell(*users_traceback(error).splitlines())
+        return Status.FAILED
+
+
+def _fail(cause: str, status: Status) -> Status:
+    tell(f"error: {printable(' '.join(cause.split()))}")
+    return status

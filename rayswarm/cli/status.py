@@ -1,0 +1,10 @@
+"""The exit statuses."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    DONE = 0
+    FAILED = 1
+    BAD_INPUT = 2
+    INTERRUPTED = 130

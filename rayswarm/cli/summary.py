@@ -1,0 +1,78 @@
+"""What is printed when a run has ended."""
+
+import json
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from rayswarm.cli.terminal import columns, duration, number
+
+_MOST_COORDINATES = 6
+_MOST_VARIABLES = 40
+_MOST_OPTIMA = 10
+
+
+def as_json(result: Any) -> str:
+    """Strict JSON, so `fun` is null where it is not a finite number."""
+    return json.dumps(
+        {
+            "x": result.x.tolist(),
+            "fun": result.fun if math.isfinite(result.fun) else None,
+            "nfev": int(result.nfev),
+            "nit": int(result.nit),
+            "success": bool(result.success),
+            "message": result.message,
+            "seed": int(result.seed),
+        }
+    )
+
+
+def summary(result: Any, seconds: float) -> list[str]:
+    return columns([*_answer(result), *_optima(result), *_effort(result, seconds)])
+
+
+def _answer(result: Any) -> Iterator[tuple[str, str]]:
+    yield "best", number(result.fun, 12) + (" (maximized)" if result.sense == "max" else "")
+    if math.isnan(result.fun):
+        return
+    if result.violation > 0:
+        yield "violation", number(result.violation)
+    if result.names is None:
+        yield "x", _point(result.x)
+        return
+    for name, value in zip(result.names[:_MOST_VARIABLES], result.x, strict=False):
+        yield f"  {name}", number(value)
+    if len(result.x) > _MOST_VARIABLES:
+        yield "  ...", f"and {len(result.x) - _MOST_VARIABLES:,} more"
+
+
+def _optima(result: Any) -> Iterator[tuple[str, str]]:
+    count = len(result.optima)
+    if count < 2:
+        return
+    listed = result.optima.head(_MOST_OPTIMA)
+    yield "optima", f"{count:,}" + (f", the best {len(listed)} here" if count > len(listed) else "")
+    rows = zip(map(number, listed["fun"]), map(_point, listed["x"]), strict=True)
+    for line in columns((value, f"at {point}") for value, point in rows):
+        yield "", line
+
+
+def _effort(result: Any, seconds: float) -> Iterator[tuple[str, str]]:
+    time = f"{seconds:.1f} s" if seconds < 60 else duration(seconds)
+    yield "evaluations", f"{result.nfev:,} in {result.nit:,} iterations and {time}"
+    if result.nan_count:
+        yield "", f"{result.nan_count:,} gave NaN or failed"
+    if result.redone_evals:
+        yield "", f"about {result.redone_evals:,} were repeated after a failure"
+    totals = result.edges.groupby("policy", sort=False)[["sent", "accepted"]].sum()
+    for row, (policy, sent, accepted) in enumerate(totals.itertuples()):
+        taken = "" if sent == accepted else f", {accepted:,} accepted"
+        yield "" if row else "migrations", f"{sent:,} by {policy}{taken}"
+    yield "stop", result.message
+    yield "seed", str(result.seed)
+
+
+def _point(x: Sequence[float]) -> str:
+    if len(x) <= _MOST_COORDINATES:
+        return f"[{', '.join(number(value, 7) for value in x)}]"
+    return f"[{', '.join(number(value, 4) for value in x[:3])}, ...] ({len(x):,} values)"
