@@ -3,19 +3,26 @@
 import contextlib
 import functools
 import hashlib
+import logging
+import os
 import re
-from collections.abc import Callable
+import sys
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, overload
 
 from numba import types
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE_PARENT = Path(__file__).parents[2]
 _OWN_IMPORT = re.compile(rb"^from (rayswarm[\w.]*) import", re.MULTILINE)
+# The process that has the turn may be suspended, so nobody waits for ever.
+_MOST_SECONDS_FOR_TURN = 60.0
 
 
 @functools.cache
@@ -34,15 +41,49 @@ def _source_stamp(module: str) -> str:
     return hashlib.sha256(b"".join(_read_module(name)[0] for name in reached)).hexdigest()[:12]
 
 
+@contextlib.contextmanager
+def _turn(path: str) -> Iterator[None]:
+    """Keep other processes waiting, as far as the system and the disk allow it."""
+    with contextlib.ExitStack() as stack:
+        if sys.platform != "win32":
+            import fcntl
+
+            deadline = time.monotonic() + _MOST_SECONDS_FOR_TURN
+            with contextlib.suppress(OSError):
+                file = stack.enter_context(open(path, "ab"))
+                while time.monotonic() < deadline:
+                    with contextlib.suppress(BlockingIOError):
+                        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                        break
+                    time.sleep(0.05)
+        yield
+
+
+@functools.cache
+def _announce() -> None:
+    logging.getLogger("rayswarm").warning("Compiling kernels for their first use.")
+
+
 class _Cache(FunctionCache):
     """Keyed by every source file that a kernel can call into; numba watches only its own."""
 
     def __init__(self, function: Callable[..., Any], caller: str) -> None:
         super().__init__(function)
         stamp = _source_stamp(function.__module__)
-        self._cache_file = IndexDataCacheFile(
-            self._cache_path, f"{self._impl.filename_base}.{caller}.{stamp}", stamp
-        )
+        name = f"{self._impl.filename_base}.{caller}.{stamp}"
+        self._cache_file = IndexDataCacheFile(self._cache_path, name, stamp)
+        self._lock_path = os.path.join(self._cache_path, f"{name}.lock")
+        self.turn = contextlib.ExitStack()
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Of the actors that miss a kernel together, one compiles it and the others load that."""
+        found = super().load_overload(signature, context)
+        if found is None:
+            self.turn.enter_context(_turn(self._lock_path))
+            found = super().load_overload(signature, context)
+        if found is None:
+            _announce()
+        return found
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(OSError):  # A full disk costs compile time, not the run.
@@ -55,6 +96,10 @@ class _Compiled(CPUDispatcher):
         if function.__module__.startswith("rayswarm."):
             with contextlib.suppress(RuntimeError, OSError):  # Nowhere to write: compile each time.
                 self._cache = _Cache(function, caller)
+
+    def compile(self, signature: Any) -> Any:
+        with global_compiler_lock, getattr(self._cache, "turn", contextlib.nullcontext()):
+            return super().compile(signature)
 
 
 class _Callee(_Compiled):
