@@ -13,6 +13,7 @@ _HOMES = {
     "load": "rayswarm.engine.store",
     "problem": "rayswarm.problems.catalog",
     "study": "rayswarm.studies.runner",
+    "load_study": "rayswarm.studies.result",
     "Policy": "rayswarm.policies.policy",
     "Migrate": "rayswarm.policies.commands",
     "OfferGuide": "rayswarm.policies.commands",

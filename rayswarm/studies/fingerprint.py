@@ -1,0 +1,77 @@
+"""Says whether a stored trial is still the one that a study asks for."""
+
+import contextlib
+import functools
+import hashlib
+import inspect
+import json
+from collections.abc import Iterator
+from numbers import Number
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rayswarm.engine.plan import Plan
+
+
+def fingerprint(record: dict[str, Any], plan: Plan, target: float | None) -> str:
+    """A hash of an experiment and of the user's code in it.
+
+    It does not follow that code's imports, nor the files that it reads.
+    """
+    settings = {key: value for key, value in record.items() if key not in ("base_dir", "resources")}
+    digest = hashlib.sha256(json.dumps([settings, target], sort_keys=True).encode())
+    objective = plan.objective
+    for path in objective.files:
+        digest.update(Path(path).read_bytes())
+    functions = [objective.function, *(item.function for item in objective.constraints)]
+    for part in (*plan.algorithm.swarms, *plan.algorithm.policies):
+        functions += [type(part), *(value for _, value in part if callable(value))]
+    for thing in (*functions, objective.args):
+        for piece in _pieces(thing):
+            digest.update(piece)
+    return digest.hexdigest()[:20]
+
+
+def _pieces(thing: Any, depth: int = 3) -> Iterator[bytes]:
+    """The source of a function or class, and the numbers that it has been bound to."""
+    thing = getattr(thing, "py_func", thing)
+    held: list[Any] = []
+    if isinstance(thing, Number | str):
+        yield repr(thing).encode()
+    elif hasattr(thing, "__array__") and not isinstance(thing, type):
+        array = np.asarray(thing)
+        yield repr(array.tolist()).encode() if array.dtype == object else array.tobytes()
+    elif isinstance(thing, tuple | list):
+        held = list(thing)
+    elif isinstance(thing, dict):
+        held = list(thing.values())
+    elif isinstance(thing, functools.partial):
+        held = [thing.func, thing.args, thing.keywords]
+    elif inspect.ismethod(thing):
+        held = [thing.__func__, thing.__self__]
+    elif inspect.isfunction(thing):
+        yield _source(thing)
+        held = [thing.__defaults__, *inspect.getclosurevars(thing).nonlocals.values()]
+    elif isinstance(thing, type):
+        yield _source(thing)
+    elif callable(thing) and not _is_ours(type(thing)):
+        held = [type(thing), *getattr(thing, "__dict__", {}).values()]
+    for item in held if depth else ():
+        yield from _pieces(item, depth - 1)
+
+
+def _source(thing: Any) -> bytes:
+    """The whole file, unless it is a script or a notebook, where the study itself is edited."""
+    if _is_ours(thing):
+        return b""
+    with contextlib.suppress(OSError, TypeError):
+        if thing.__module__ == "__main__":
+            return inspect.getsource(thing).encode()
+        return Path(inspect.getfile(thing)).read_bytes()
+    return b""
+
+
+def _is_ours(thing: Any) -> bool:
+    return str(thing.__module__).startswith("rayswarm.")

@@ -1,0 +1,53 @@
+"""The table of trials: what `trials.parquet` holds."""
+
+import numpy as np
+import pandas as pd
+
+from rayswarm.studies.cells import Cell
+from rayswarm.studies.journal import Record
+from rayswarm.studies.statistics import answered
+from rayswarm.studies.trial import Trial
+
+_OF_CELL = ("problem", "algorithm", "case", "variant")
+_OF_RECORD = {"fun": float, "violation": float, "nfev": int, "nit": int, "evals_to_target": float}
+_ARRAYS = {"x": float, "optima_fun": float, "curve_evals": int, "curve_best": float}
+
+
+def trials_table(cells: list[Cell], records: dict[Trial, Record], sweep: list[str]) -> pd.DataFrame:
+    """In the order of the study file, and free of timings: equal studies give equal tables."""
+    trials = sorted(records)
+    done = [records[trial] for trial in trials]
+    described = _described(cells, sweep).take([trial.cell for trial in trials])
+    described = described.reset_index(drop=True)
+
+    table = described[[*_OF_CELL, *sweep]].copy()
+    table["run"] = np.array([trial.run for trial in trials], int)
+    table["seed"] = np.array([trial.seed for trial in trials], int)
+    for name, kind in _OF_RECORD.items():
+        table[name] = np.array([record[name] for record in done], kind)
+    error = table["fun"] - described["optimum"]
+    table["error"] = error.where(described["sense"] == "min", 0.0 - error)
+    reached = described["target"].isna() | table["evals_to_target"].notna()
+    table["success"] = answered(table) & reached
+    table["failure"] = pd.Series([record["failure"] for record in done], dtype="string")
+    for name in ("sense", "max_evals", "optimum", "target", "experiment"):
+        table[name] = described[name]
+    for name, kind in _ARRAYS.items():
+        table[name] = pd.Series([np.array(record[name], kind) for record in done], dtype=object)
+    # An array of arrays, as pandas reads it back from Parquet.
+    points = [np.fromiter(map(np.array, record["optima_x"]), object) for record in done]
+    table["optima_x"] = pd.Series(points, dtype=object)
+    return table
+
+
+def _described(cells: list[Cell], sweep: list[str]) -> pd.DataFrame:
+    """A row for each cell."""
+    columns = {name: [getattr(cell, name) for cell in cells] for name in [*_OF_CELL, "experiment"]}
+    # Nullable types, so that whole numbers stay whole beside a baseline that lacks the setting.
+    swept = {path: pd.array([cell.swept.get(path) for cell in cells]) for path in sweep}
+    return pd.DataFrame(columns | swept).assign(
+        sense=[cell.plan.objective.sense for cell in cells],
+        max_evals=[cell.plan.max_evals for cell in cells],
+        optimum=np.array([cell.optimum for cell in cells], float),
+        target=np.array([cell.target for cell in cells], float),
+    )
