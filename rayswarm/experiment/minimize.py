@@ -64,6 +64,7 @@ def minimize(
     workers: int | None = None,
     resources: Mapping[str, float] | None = None,
     out: str | os.PathLike[str] | None = None,
+    checkpoint_every: float | None = None,
     record_positions: bool = False,
     **others: Any,
 ) -> "OptimizeResult":
@@ -97,6 +98,7 @@ def minimize(
         workers: The most CPUs to use, or -1 for all.
         resources: What one evaluation needs on Ray, such as `{"CPU": 4, "GPU": 1}`.
         out: The run directory, for `load` and `resume`. Without it nothing is written.
+        checkpoint_every: Seconds between checkpoints in `out`. By default 30.
         record_positions: Keep the particles' paths, for the report.
 
     Returns:

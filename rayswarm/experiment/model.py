@@ -47,6 +47,7 @@ class RunSettings(Settings):
     resources: dict[str, Annotated[float, Field(ge=0)]] | None = Field(
         None, description="What one evaluation needs on Ray, such as {CPU: 4, GPU: 1}"
     )
+    checkpoint_every: Annotated[float, Field(ge=0)] | None = Field(None, description="Seconds")
     record_positions: bool = False
     base_dir: Path = Field(Path(), description="What paths are relative to; by default this file")
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 # They say when to stop and how to evaluate, so what was searched so far stays valid.
 _CHANGEABLE = (
     *("max_evals", "max_iter", "max_time", "target", "stall", "stall_tol", "check_every"),
-    *("on_error", "eval_timeout", "resources"),
+    *("on_error", "eval_timeout", "resources", "checkpoint_every"),
 )
 
 
@@ -84,6 +84,7 @@ def resume(
         experiment=record,
         callback=callback,
         watch=watch,
+        checkpoint_every=experiment.checkpoint_every,
         resume=True,
     )
 

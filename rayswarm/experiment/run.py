@@ -51,6 +51,7 @@ def run_experiment(
         experiment=resolved_record(experiment, plan),
         callback=callback,
         watch=watch,
+        checkpoint_every=experiment.checkpoint_every,
     )
 
 
