@@ -9,6 +9,7 @@ import numpy as np
 from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.calls import address_of
 from rayswarm.problems.objective import Objective
+from rayswarm.swarms.assembly import block_rows
 from rayswarm.swarms.swarm import Gate
 
 # Takes `(n, D)` points in true coordinates, and returns their `(n, 2)` fitness.
@@ -54,7 +55,14 @@ class Bridge:
         # Copies, since a read-only array would be another type to the kernels.
         data = np.array(self._native[1] if self._native else [], dtype=np.float64)
         empty = np.empty((0, space.dim)), np.empty(0, np.int64), np.empty(0), np.empty((0, 2))
-        self._listener.gate = Gate(limits, space.special.copy(), data, *empty, champion)
+        self._listener.gate = Gate(
+            limits,
+            np.tile(limits[:2], block_rows(space.dim)),
+            space.special.copy(),
+            data,
+            *empty,
+            champion,
+        )
 
     def gate(self, batch: int) -> Gate:
         """The gate, made wide enough for this many points at once. It replaces any earlier one."""

@@ -133,7 +133,7 @@ class Subswarm:
             self.swarm = self.swarm._replace(gate=gate)
         fitness = np.empty((len(points), 2))
         ids = np.empty(0, np.int64) if ids is None else ids
-        evaluate_rows(gate, self.status, ids, points, fitness, 0, len(points))
+        evaluate_rows(self.swarm, ids, points, fitness, 0, len(points))
         self._bridge.check()
         return fitness
 
@@ -143,6 +143,10 @@ class Subswarm:
         box = np.array([space.start_low, space.start_high]) if box is None else self.inside(box)
         ids = (self._born + np.arange(count)) * len(self.plan.sizes) + self.number
         born = scattered(self._lasting["stream"], box, ids)
+        if self.rule.first_velocity == "search_space":
+            limits = np.array([space.low, space.high])
+            limits = np.where(np.isfinite(limits).all(axis=0), limits, box)
+            born.velocity[:] = scattered(self._lasting["stream"], limits, ids).position
         if points is not None:
             born.position[: len(points)] = born.best_position[: len(points)] = self.inside(points)
         self._born += count

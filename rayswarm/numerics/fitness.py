@@ -47,6 +47,24 @@ def best_row(table: Floats) -> int:
 
 
 @kernel(inline=True)
+def best_among(table: Floats, rows: Ints, constrained: bool) -> int:
+    """The first of these rows with the best fitness. Without constraints, values alone decide."""
+    best = rows[0]
+    if constrained:
+        for index in range(1, len(rows)):
+            if better(fitness_at(table, rows[index]), fitness_at(table, best)):
+                best = rows[index]
+        return best
+    lowest = table[np.uint64(best), 1]
+    for index in range(1, len(rows)):
+        row = rows[np.uint64(index)]
+        value = table[np.uint64(row), 1]
+        best += (row - best) * (value < lowest)  # Not a branch, which would be mispredicted.
+        lowest = value if value < lowest else lowest
+    return best
+
+
+@kernel(inline=True)
 def worst_row(table: Floats) -> int:
     """The last row with the worst fitness."""
     worst = 0

@@ -5,14 +5,21 @@ no dependency between its steps. The hash is SplitMix64 (Steele, Lea and Flood, 
 """
 
 import hashlib
+from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.compile import kernel
 
 Stream = NDArray[np.uint64]
+Words = NDArray[np.uint32]
+
+HALF_WORD = 65535.0
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -44,6 +51,48 @@ def pair_at(start: np.uint64, index: int) -> tuple[float, float]:
     """Two numbers in [0, 1), of 32 bits each, from one draw."""
     bits = bits_at(start, index)
     return np.uint32(bits >> np.uint64(32)) * 2.0**-32, np.uint32(bits) * 2.0**-32
+
+
+@intrinsic
+def _word_at(typing_context: Any, key: Any, index: Any) -> Any:
+    """A hash of 32 bits under a key of 64, with multipliers from Wellons's hash prospector.
+
+    It is written for LLVM because numba would widen every step to 64 bits.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.IntType(32)
+        key, index = arguments
+        salt = builder.trunc(builder.lshr(key, key.type(32)), word)
+
+        def fold(x: Any, shift: int) -> Any:
+            return builder.xor(x, builder.lshr(x, word(shift)))
+
+        x = builder.add(builder.trunc(key, word), builder.trunc(index, word))
+        x = builder.mul(fold(x, 16), word(0x21F0AAAD))
+        x = builder.mul(builder.xor(fold(x, 15), salt), word(0x735A2D97))
+        return fold(x, 15)
+
+    return types.uint32(types.uint64, types.int64), build
+
+
+@kernel(inline=True)
+def fill_words(stream: Stream, words: Words) -> None:
+    """Fill a vector with 32 random bits an entry, for one draw in all.
+
+    Most CPUs have no vector multiplication of 64 bits, so this is much faster than `pair_at`.
+    """
+    key = bits_at(reserve(stream, 1), 0)
+    for index in range(words.size):
+        words[index] = _word_at(key, index)
+
+
+@kernel(inline=True)
+def halves(word: np.uint32) -> tuple[float, float]:
+    """Two whole numbers from 0 to `HALF_WORD`: fine enough for a random factor on a pull."""
+    return np.float64(np.int32(word >> np.uint32(16))), np.float64(
+        np.int32(word & np.uint32(0xFFFF))
+    )
 
 
 @kernel(inline=True)

@@ -1,5 +1,6 @@
 """Builds the `Swarm` that kernels work on, whenever its particles or its rule change."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from rayswarm.swarms.rule import Rule
 from rayswarm.swarms.swarm import CLAMP, FLY, REFLECT, Swarm
 
 # Particles move in blocks of about this many coordinates, which fit the first-level cache.
-_BLOCK = 1024
+_BLOCK = 512
 
 
 class Seats(NamedTuple):
@@ -33,13 +34,14 @@ def assemble(
     """`lasting` holds the fields of `Swarm` that do not depend on the particles or the rule."""
     size, dim, status = particles.size, space.dim, lasting["status"]
     immediate = rule.update == "immediate"
-    stride = 1 if immediate else _stride(size, dim)
+    stride = 1 if immediate else max(1, min(size, block_rows(dim)))
     inertia = rule.inertia if isinstance(rule.inertia, tuple) else (rule.inertia, rule.inertia)
     status["size"], status["stride"], status["immediate"] = size, stride, immediate
     status["first_inertia"], status["last_inertia"] = inertia
     status["bounds"] = {"fly": FLY, "clamp": CLAMP, "reflect": REFLECT}[rule.bounds]
     status["fully_connected"] = rule.neighborhood == "global"
     status["completing"] = rule.neighborhood.endswith("completing")
+    status["speed_limited"] = rule.speed_limit is not None
     status["guided"] = rule.guided
     status["own_inertias"] = not np.isnan(seats.own_inertia).all()
 
@@ -56,11 +58,14 @@ def assemble(
         *links,
         *tiles,
         scratch=np.empty((2, stride, dim)),
+        words=np.empty(stride * dim, np.uint32),
         start=start,
         **lasting,
     )
 
 
-def _stride(size: int, dim: int) -> int:
-    blocks = max(1, -(-size * dim // _BLOCK))
-    return max(1, -(-size // blocks))
+def block_rows(dim: int) -> int:
+    """How many rows to work on at once. Whole vectors leave a loop no slow remainder."""
+    rows = max(1, _BLOCK // dim)
+    whole = 16 // math.gcd(dim, 16)
+    return rows - rows % whole or rows

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rayswarm.numerics.arrays import Floats, Ints, copy_into
+from rayswarm.numerics.arrays import Floats, Ints, copy_into, flat
 from rayswarm.numerics.calls import call_back, call_compiled
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import NO_FITNESS, Fitness, better, fitness_at, set_fitness
@@ -18,7 +18,7 @@ def evaluate(swarm: Swarm, positions: Floats, fitness: Floats, first: int, last:
     bounds. Under any other bounds handling it is evaluated at the nearest point inside.
     Row i is credited to particle i.
     """
-    evaluate_rows(swarm.gate, swarm.status, swarm.id, positions, fitness, first, last)
+    evaluate_rows(swarm, swarm.id, positions, fitness, first, last)
 
 
 @kernel(inline=True)
@@ -47,14 +47,20 @@ def crown(
 
 
 @kernel(inline=True)
+def between(value: float, low: float, high: float) -> float:
+    """The nearest number in a range; `low` for NaN."""
+    value = value if value > low else low
+    return value if value < high else high
+
+
+@kernel(inline=True)
 def _copy_inside(target: Floats, point: Floats, low: Floats, high: Floats) -> int:
     """Copy the nearest point inside the bounds, and count the coordinates that were not."""
     strays = 0
     for d in range(target.size):
-        inside = point[d] if point[d] > low[d] else low[d]  # NaN fails the test.
-        inside = inside if inside < high[d] else high[d]
-        target[d] = inside
-        strays += inside != point[d]
+        given = point[d]
+        target[d] = inside = between(given, low[d], high[d])
+        strays += inside != given
     return strays
 
 
@@ -76,25 +82,34 @@ def _call_objective(gate: Gate, status: np.record, count: int) -> None:
 
 @kernel
 def evaluate_rows(
-    gate: Gate,
-    status: np.record,
+    swarm: Swarm,
     ids: Ints,
     positions: Floats,
     fitness: Floats,
     first: int,
     last: int,
 ) -> None:
-    low, high = gate.limits[0], gate.limits[1]
+    """`evaluate`, with row i credited to the particle `ids[i]`."""
+    gate, status = swarm.gate, swarm.status
+    low, high = gate.box[0], gate.box[1]
+    block = len(low) // positions.shape[1]
     for row in range(first, last):
         set_fitness(fitness, row, NO_FITNESS)
-    row = first
+    row = singly_until = first  # Where some have flown off, rows are taken one by one.
     while row < last and status.evals < status.limit and not status.failed:
         room, count = min(len(gate.points), status.limit - status.evals), 0
         while row < last and count < room:
-            strays = _copy_inside(gate.points[count], positions[row], low, high)
-            gate.rows[count] = row
-            count += strays == 0 or status.bounds != FLY
-            row += 1
+            rows = min(block if row >= singly_until else 1, last - row, room - count)
+            points = flat(gate.points, count, count + rows)
+            strays = _copy_inside(points, flat(positions, row, row + rows), low, high)
+            if strays == 0 or status.bounds != FLY:
+                for index in range(rows):
+                    gate.rows[count + index] = row + index
+                count, row = count + rows, row + rows
+            elif rows > 1:
+                singly_until = row + rows
+            else:
+                row += 1
         if count == 0:
             return
         _call_objective(gate, status, count)

@@ -2,9 +2,9 @@
 
 from rayswarm.numerics.arrays import Floats, copy_into, flat
 from rayswarm.numerics.compile import kernel
-from rayswarm.numerics.fitness import better, fitness_at, informative, set_fitness
-from rayswarm.numerics.random import pair_at, reserve
-from rayswarm.swarms.evaluation import evaluate
+from rayswarm.numerics.fitness import best_among, better, fitness_at, informative, set_fitness
+from rayswarm.numerics.random import HALF_WORD, fill_words, halves
+from rayswarm.swarms.evaluation import between, evaluate
 from rayswarm.swarms.particles import scatter
 from rayswarm.swarms.swarm import CLAMP, REFLECT, Swarm
 
@@ -24,14 +24,9 @@ def best_neighbor(swarm: Swarm, row: int) -> int:
         return swarm.status.leader
     if swarm.degree[row] == 0:
         return row
-    best = swarm.neighbors[row, 0]
-    fitness = fitness_at(swarm.best_fitness, best)
-    for index in range(1, swarm.degree[row]):
-        other = swarm.neighbors[row, index]
-        rival = fitness_at(swarm.best_fitness, other)
-        wins = better(rival, fitness)
-        best, fitness = (other, rival) if wins else (best, fitness)
-    return best if informative(fitness) else row
+    others = swarm.neighbors[row][: swarm.degree[row]]
+    best = best_among(swarm.best_fitness, others, swarm.status.constrained)
+    return best if informative(fitness_at(swarm.best_fitness, best)) else row
 
 
 @kernel(inline=True)
@@ -48,9 +43,11 @@ def pull(
 ) -> None:
     """v = w v + U[0, c1] (p - x) + U[0, c2] (g - x), with `p` and `g` flat."""
     x, v = flat(swarm.position, first, last), flat(swarm.velocity, first, last)
-    draws = reserve(swarm.stream, x.size)
+    words = swarm.words[: x.size]
+    fill_words(swarm.stream, words)
+    c1, c2 = c1 / HALF_WORD, c2 / HALF_WORD
     for k in range(x.size):
-        r1, r2 = pair_at(draws, k)
+        r1, r2 = halves(words[k])
         v[k] = w * v[k] + c1 * r1 * (p[k] - x[k]) + c2 * r2 * (g[k] - x[k])
 
 
@@ -60,23 +57,26 @@ def move(swarm: Swarm, first: int, last: int) -> None:
     x, v = flat(swarm.position, first, last), flat(swarm.velocity, first, last)
     low, high = flat(swarm.low, 0, last - first), flat(swarm.high, 0, last - first)
     speed = flat(swarm.speed, 0, last - first)
-    clamps, reflects = swarm.status.bounds == CLAMP, swarm.status.bounds == REFLECT
-    rebound = -1.0 if reflects else 0.0
-    for k in range(x.size):
-        velocity = _between(v[k], -speed[k], speed[k])
-        free = x[k] + velocity
-        wall = _between(free, low[k], high[k]) if clamps | reflects else free
-        x[k] = _between(wall + (wall - free), low[k], high[k]) if reflects else wall
-        v[k] = velocity if wall == free else rebound * velocity
+    if swarm.status.speed_limited:
+        for k in range(x.size):
+            v[k] = between(v[k], -speed[k], speed[k])
+    if swarm.status.bounds == CLAMP:
+        for k in range(x.size):
+            velocity, free = v[k], x[k] + v[k]
+            wall = between(free, low[k], high[k])
+            x[k], v[k] = wall, velocity if wall == free else 0.0
+    elif swarm.status.bounds == REFLECT:
+        for k in range(x.size):
+            velocity, free = v[k], x[k] + v[k]
+            wall = between(free, low[k], high[k])
+            x[k] = between(wall + (wall - free), low[k], high[k])
+            v[k] = velocity * (1.0 if wall == free else -1.0)
+    else:
+        for k in range(x.size):
+            x[k] += v[k]
     for row in range(first, last):
         if not informative(fitness_at(swarm.best_fitness, row)):  # Nothing holds it here.
             scatter(swarm.stream, swarm.start, swarm.position[row], swarm.velocity[row])
-
-
-@kernel(inline=True)
-def _between(value: float, low: float, high: float) -> float:
-    value = value if value > low else low
-    return value if value < high else high
 
 
 @kernel(inline=True)

@@ -38,6 +38,8 @@ class Rule(Settings):
         complete_at: The iteration at which a completing neighborhood is full.
         inertia: A weight, or the first and last of a linear schedule.
         speed_limit: Per coordinate, as a share of its range.
+        first_velocity: Uniform up to half the width of the box that the particle starts in, or
+            a random point of the search space, as in Jordan, Helwig and Wanka (2008).
         bounds: A particle that leaves flies on unevaluated, stops at the wall, or bounces.
         update: Whether bests are updated after each particle or after all have moved.
             Only `deferred` lets one subswarm's evaluations run in parallel.
@@ -50,6 +52,7 @@ class Rule(Settings):
     complete_at: int = Field(6000, ge=1, le=10**9)
     inertia: Schedule = CONSTRICTED_INERTIA
     speed_limit: SpeedLimit = None
+    first_velocity: Literal["half_width", "search_space"] = "half_width"
     bounds: Bounds = "clamp"
     update: Update = "deferred"
 

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rayswarm.numerics.arrays import Floats, Ints
-from rayswarm.numerics.random import Stream
+from rayswarm.numerics.bundle import Bundle
+from rayswarm.numerics.random import Stream, Words
 
 # A note is a row about one point: these columns, then its coordinates from `POINT` on.
 # Champions, improvements, guides and the migration log all use it.
@@ -64,6 +65,7 @@ _CONTROLS = {
     "stride": int,  # How many particles move together.
     "immediate": bool,
     "bounds": int,
+    "speed_limited": bool,
     "fully_connected": bool,
     "completing": bool,
     "guided": bool,
@@ -81,10 +83,11 @@ _CONTROLS = {
 STATUS = np.dtype(list((Summary.__annotations__ | _CONTROLS).items()), align=True)
 
 
-class Gate(NamedTuple):
+class Gate(Bundle):
     """What `evaluate` needs to pass points to the objective."""
 
     limits: Floats  # (4, D): low and high in search coordinates, then in true ones
+    box: Floats  # (2, k × D): low and high in search coordinates, repeated for flat loops
     special: Ints  # The coordinates that are integers or on a log scale.
     data: Floats  # A compiled objective's constants.
     points: Floats  # (capacity, D)
@@ -94,7 +97,7 @@ class Gate(NamedTuple):
     champion: Floats  # A note.
 
 
-class Swarm(NamedTuple):
+class Swarm(Bundle):
     """`n` particles in `D` dimensions. Kernels change the arrays in place."""
 
     position: Floats  # (n, D)
@@ -113,6 +116,7 @@ class Swarm(NamedTuple):
     high: Floats
     speed: Floats
     scratch: Floats  # (2, stride, D): the targets of `pull`
+    words: Words  # (stride × D,): its random bits
     start: Floats  # (2, D): the finite box where particles start
     guide: Floats  # (2, POINT + D): a guided rule's guide, and the last one offered
     offers: Floats  # (m, POINT + D): guides on their way, by iteration

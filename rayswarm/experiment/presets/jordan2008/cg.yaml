@@ -1,3 +1,4 @@
 # Standard PSO on a completing graph.
 swarms:
-  - {name: cg, rule: pso, size: 50, neighborhood: completing, bounds: fly}
+  - {name: cg, rule: pso, size: 50, neighborhood: completing, bounds: fly,
+     first_velocity: search_space}

@@ -1,3 +1,4 @@
 # Standard PSO on a directed completing graph.
 swarms:
-  - {name: dircg, rule: pso, size: 50, neighborhood: directed_completing, bounds: fly}
+  - {name: dircg, rule: pso, size: 50, neighborhood: directed_completing, bounds: fly,
+     first_velocity: search_space}

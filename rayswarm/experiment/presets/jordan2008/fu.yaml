@@ -1,3 +1,4 @@
 # Unweighted FIPS.
 swarms:
-  - {name: fu, rule: unweighted_fips, size: 50, neighborhood: von_neumann, bounds: fly}
+  - {name: fu, rule: unweighted_fips, size: 50, neighborhood: von_neumann, bounds: fly,
+     first_velocity: search_space}

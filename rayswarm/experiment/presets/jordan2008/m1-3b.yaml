@@ -1,7 +1,10 @@
 # MPSO-1 with fr, st and fu.
 swarms:
-  - {name: fr, rule: ranked_fips, size: 17, neighborhood: von_neumann, bounds: fly}
-  - {name: st, rule: stereotyping, size: 17, neighborhood: von_neumann, bounds: fly}
-  - {name: fu, rule: unweighted_fips, size: 16, neighborhood: von_neumann, bounds: fly}
+  - {name: fr, rule: ranked_fips, size: 17, neighborhood: von_neumann, bounds: fly,
+     first_velocity: search_space}
+  - {name: st, rule: stereotyping, size: 17, neighborhood: von_neumann, bounds: fly,
+     first_velocity: search_space}
+  - {name: fu, rule: unweighted_fips, size: 16, neighborhood: von_neumann, bounds: fly,
+     first_velocity: search_space}
 policies:
   - {kind: worst_to_best, interval: 60}

@@ -1,3 +1,4 @@
 # Standard PSO.
 swarms:
-  - {name: regular, rule: pso, size: 50, neighborhood: von_neumann, bounds: fly}
+  - {name: regular, rule: pso, size: 50, neighborhood: von_neumann, bounds: fly,
+     first_velocity: search_space}

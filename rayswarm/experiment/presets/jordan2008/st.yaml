@@ -1,3 +1,4 @@
 # Stereotyping.
 swarms:
-  - {name: st, rule: stereotyping, size: 50, neighborhood: von_neumann, bounds: fly}
+  - {name: st, rule: stereotyping, size: 50, neighborhood: von_neumann, bounds: fly,
+     first_velocity: search_space}

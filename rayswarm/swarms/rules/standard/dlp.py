@@ -13,7 +13,7 @@ from pydantic import Field
 from rayswarm.numerics.arrays import Floats, Ints, copy_into, flat
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import better, fitness_at, informative
-from rayswarm.numerics.random import pair_at, reserve
+from rayswarm.numerics.random import HALF_WORD, fill_words, halves
 from rayswarm.swarms.evaluation import note_fitness, write_note
 from rayswarm.swarms.iteration import next_iteration
 from rayswarm.swarms.motion import gather_guides, step
@@ -81,11 +81,12 @@ def _learn(swarm: Swarm, first: int, last: int, c: float, alphas: Range, betas: 
     g = flat(swarm.scratch[1], 0, last - first)
     x, v = flat(swarm.position, first, last), flat(swarm.velocity, first, last)
     p, w = flat(swarm.best_position, first, last), swarm.status.inertia
-    draws = reserve(swarm.stream, x.size)
+    words = swarm.words[: x.size]
+    fill_words(swarm.stream, words)
+    alpha_step, beta_step = (alphas[1] - alphas[0]) / HALF_WORD, (betas[1] - betas[0]) / HALF_WORD
     for k in range(x.size):
-        r1, r2 = pair_at(draws, k)
-        alpha = alphas[0] + (alphas[1] - alphas[0]) * r1
-        beta = betas[0] + (betas[1] - betas[0]) * r2
+        r1, r2 = halves(words[k])
+        alpha, beta = alphas[0] + alpha_step * r1, betas[0] + beta_step * r2
         v[k] = w * v[k] + c * beta * (alpha * p[k] + (1.0 - alpha) * g[k] - x[k])
 
 
