@@ -80,7 +80,7 @@ class Coordinator:
     def optima(self) -> tuple[Floats, Floats]:
         """The distinct optima that the subswarms hold, in search coordinates, and their fitness."""
         found = self._line.ask_each(list(range(len(self._plan.sizes))), "optima")
-        return merge_optima(self._plan, self._best(), [each for each in found if each is not None])
+        return merge_optima(self._plan, self._best(), found)
 
     def snapshot(self) -> dict[str, Any]:
         """All that is needed to go on from here, as arrays and plain data."""

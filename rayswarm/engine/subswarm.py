@@ -143,6 +143,8 @@ class Subswarm:
         box = np.array([space.start_low, space.start_high]) if box is None else self.inside(box)
         ids = (self._born + np.arange(count)) * len(self.plan.sizes) + self.number
         born = scattered(self._lasting["stream"], box, ids)
+        self.rule.arrange(born.position, box)
+        born.best_position[:] = born.position
         if self.rule.first_velocity == "search_space":
             limits = np.array([space.low, space.high])
             limits = np.where(np.isfinite(limits).all(axis=0), limits, box)

@@ -71,6 +71,9 @@ class Rule(Settings):
         """The columns of `swarm.memory`, which follows the particles as they come and go."""
         return 0
 
+    def arrange(self, position: Floats, box: Floats) -> None:
+        """Change the random starting points, `(n, D)`, within the `(2, D)` box."""
+
     def new_state(self, swarm: Swarm) -> State:
         """Called when the particles have been placed and evaluated, and again after a restart.
 
@@ -81,6 +84,11 @@ class Rule(Settings):
     def advance(self, swarm: Swarm, state: State) -> None:
         """Run `while next_iteration(swarm): ...` on at least one particle."""
         raise NotImplementedError
+
+    @property
+    def resolution(self) -> float:
+        """Optima of different subswarms are one if this close, as a share of the ranges."""
+        return 1e-3
 
     def optima(self, swarm: Swarm, state: State) -> tuple[Floats, Floats] | None:
         """Evaluated points `(k, D)` that it takes for distinct optima, and their fitness."""
