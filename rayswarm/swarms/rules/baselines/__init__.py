@@ -1,0 +1,1 @@
+"""The variants that new swarm algorithms are usually compared with."""
