@@ -1,0 +1,208 @@
+title: Koch (2018)
+runs: 100  # The thesis has 500 in 2 dimensions, 250 in up to 30, and 100 above.
+seed: 2018
+stall: 150
+stall_tol: 1.0e-5
+check_every: 1
+precision: 1.0e-5
+max_evals: 9000000  # The thesis has no budget. This is past its longest runs.
+algorithms:
+  msapso: msapso
+  msapso-fernandez: koch2018/msapso-fernandez
+  spso: koch2018/spso
+  xpso: koch2018/xpso
+  upso: koch2018/upso
+# A label is sense/dimension/function. The shifted functions are ours: each has its minimum in the
+# middle of the box otherwise, where MSAPSO's escape sends particles.
+problems:
+  - {label: min/2/bird, name: koch2018/bird, dim: 2}
+  - {label: min/2/bohachevsky, name: koch2018/bohachevsky, dim: 2}
+  - {label: min/2/bohachevsky/shifted, name: koch2018/bohachevsky, dim: 2, shift: true}
+  - {label: min/2/booth, name: koch2018/booth, dim: 2}
+  - {label: min/2/camel, name: koch2018/camel, dim: 2}
+  - {label: min/2/camel/shifted, name: koch2018/camel, dim: 2, shift: true}
+  - {label: min/2/dropwave, name: koch2018/dropwave, dim: 2}
+  - {label: min/2/dropwave/shifted, name: koch2018/dropwave, dim: 2, shift: true}
+  - {label: min/2/easom, name: koch2018/easom, dim: 2}
+  - {label: min/2/shubert, name: koch2018/shubert, dim: 2}
+  - {label: min/2/zettl, name: koch2018/zettl, dim: 2}
+  - {label: min/2/eggholder, name: koch2018/eggholder, dim: 2}
+  - {label: min/2/rana, name: koch2018/rana, dim: 2}
+  - {label: min/2/salomon, name: koch2018/salomon, dim: 2}
+  - {label: min/2/salomon/shifted, name: koch2018/salomon, dim: 2, shift: true}
+  - {label: min/2/schwefel, name: koch2018/schwefel, dim: 2}
+  - {label: min/2/styblinski_tang, name: koch2018/styblinski_tang, dim: 2}
+  - {label: min/2/michalewicz, name: koch2018/michalewicz, dim: 2}
+  - {label: min/2/ripple1, name: koch2018/ripple1, dim: 2}
+  - {label: min/2/trigonometric, name: koch2018/trigonometric, dim: 2}
+  - {label: min/2/quintic, name: koch2018/quintic, dim: 2}
+  - {label: min/2/deb1, name: koch2018/deb1, dim: 2}
+  - {label: min/2/ackley1, name: koch2018/ackley1, dim: 2}
+  - {label: min/2/ackley1/shifted, name: koch2018/ackley1, dim: 2, shift: true}
+  - {label: min/2/griewank, name: koch2018/griewank, dim: 2}
+  - {label: min/2/griewank/shifted, name: koch2018/griewank, dim: 2, shift: true}
+  - {label: min/2/rastrigin, name: koch2018/rastrigin, dim: 2}
+  - {label: min/2/rastrigin/shifted, name: koch2018/rastrigin, dim: 2, shift: true}
+  - {label: min/2/wavy, name: koch2018/wavy, dim: 2}
+  - {label: min/2/wavy/shifted, name: koch2018/wavy, dim: 2, shift: true}
+  - {label: min/2/sphere, name: koch2018/sphere, dim: 2}
+  - {label: min/2/sphere/shifted, name: koch2018/sphere, dim: 2, shift: true}
+  - {label: min/2/sphere_at_one, name: koch2018/sphere_at_one, dim: 2}
+  - {label: min/2/holder_table, name: koch2018/holder_table, dim: 2}
+  - {label: min/5/schwefel, name: koch2018/schwefel, dim: 5}
+  - {label: min/5/styblinski_tang, name: koch2018/styblinski_tang, dim: 5}
+  - {label: min/5/michalewicz, name: koch2018/michalewicz, dim: 5}
+  - {label: min/5/ripple1, name: koch2018/ripple1, dim: 5}
+  - {label: min/5/trigonometric, name: koch2018/trigonometric, dim: 5}
+  - {label: min/5/quintic, name: koch2018/quintic, dim: 5}
+  - {label: min/5/deb1, name: koch2018/deb1, dim: 5}
+  - {label: min/5/ackley1, name: koch2018/ackley1, dim: 5}
+  - {label: min/5/ackley1/shifted, name: koch2018/ackley1, dim: 5, shift: true}
+  - {label: min/5/griewank, name: koch2018/griewank, dim: 5}
+  - {label: min/5/griewank/shifted, name: koch2018/griewank, dim: 5, shift: true}
+  - {label: min/5/rastrigin, name: koch2018/rastrigin, dim: 5}
+  - {label: min/5/rastrigin/shifted, name: koch2018/rastrigin, dim: 5, shift: true}
+  - {label: min/5/wavy, name: koch2018/wavy, dim: 5}
+  - {label: min/5/wavy/shifted, name: koch2018/wavy, dim: 5, shift: true}
+  - {label: min/5/sphere, name: koch2018/sphere, dim: 5}
+  - {label: min/5/sphere/shifted, name: koch2018/sphere, dim: 5, shift: true}
+  - {label: min/5/sphere_at_one, name: koch2018/sphere_at_one, dim: 5}
+  - {label: min/10/schwefel, name: koch2018/schwefel, dim: 10}
+  - {label: min/10/styblinski_tang, name: koch2018/styblinski_tang, dim: 10}
+  - {label: min/10/michalewicz, name: koch2018/michalewicz, dim: 10}
+  - {label: min/10/ripple1, name: koch2018/ripple1, dim: 10}
+  - {label: min/10/trigonometric, name: koch2018/trigonometric, dim: 10}
+  - {label: min/10/quintic, name: koch2018/quintic, dim: 10}
+  - {label: min/10/deb1, name: koch2018/deb1, dim: 10}
+  - {label: min/10/ackley1, name: koch2018/ackley1, dim: 10}
+  - {label: min/10/ackley1/shifted, name: koch2018/ackley1, dim: 10, shift: true}
+  - {label: min/10/griewank, name: koch2018/griewank, dim: 10}
+  - {label: min/10/griewank/shifted, name: koch2018/griewank, dim: 10, shift: true}
+  - {label: min/10/rastrigin, name: koch2018/rastrigin, dim: 10}
+  - {label: min/10/rastrigin/shifted, name: koch2018/rastrigin, dim: 10, shift: true}
+  - {label: min/10/wavy, name: koch2018/wavy, dim: 10}
+  - {label: min/10/wavy/shifted, name: koch2018/wavy, dim: 10, shift: true}
+  - {label: min/10/sphere, name: koch2018/sphere, dim: 10}
+  - {label: min/10/sphere/shifted, name: koch2018/sphere, dim: 10, shift: true}
+  - {label: min/10/sphere_at_one, name: koch2018/sphere_at_one, dim: 10}
+  - {label: min/30/quintic, name: koch2018/quintic, dim: 30}
+  - {label: min/30/deb1, name: koch2018/deb1, dim: 30}
+  - {label: min/30/ackley1, name: koch2018/ackley1, dim: 30}
+  - {label: min/30/ackley1/shifted, name: koch2018/ackley1, dim: 30, shift: true}
+  - {label: min/30/griewank, name: koch2018/griewank, dim: 30}
+  - {label: min/30/griewank/shifted, name: koch2018/griewank, dim: 30, shift: true}
+  - {label: min/30/rastrigin, name: koch2018/rastrigin, dim: 30}
+  - {label: min/30/rastrigin/shifted, name: koch2018/rastrigin, dim: 30, shift: true}
+  - {label: min/30/wavy, name: koch2018/wavy, dim: 30}
+  - {label: min/30/wavy/shifted, name: koch2018/wavy, dim: 30, shift: true}
+  - {label: min/30/sphere, name: koch2018/sphere, dim: 30}
+  - {label: min/30/sphere/shifted, name: koch2018/sphere, dim: 30, shift: true}
+  - {label: min/30/sphere_at_one, name: koch2018/sphere_at_one, dim: 30}
+  - {label: min/100/quintic, name: koch2018/quintic, dim: 100}
+  - {label: min/100/deb1, name: koch2018/deb1, dim: 100}
+  - {label: min/100/ackley1, name: koch2018/ackley1, dim: 100}
+  - {label: min/100/ackley1/shifted, name: koch2018/ackley1, dim: 100, shift: true}
+  - {label: min/100/griewank, name: koch2018/griewank, dim: 100}
+  - {label: min/100/griewank/shifted, name: koch2018/griewank, dim: 100, shift: true}
+  - {label: min/100/rastrigin, name: koch2018/rastrigin, dim: 100}
+  - {label: min/100/rastrigin/shifted, name: koch2018/rastrigin, dim: 100, shift: true}
+  - {label: min/100/wavy, name: koch2018/wavy, dim: 100}
+  - {label: min/100/wavy/shifted, name: koch2018/wavy, dim: 100, shift: true}
+  - {label: min/100/sphere, name: koch2018/sphere, dim: 100}
+  - {label: min/100/sphere/shifted, name: koch2018/sphere, dim: 100, shift: true}
+  - {label: min/100/sphere_at_one, name: koch2018/sphere_at_one, dim: 100}
+  - {label: min/250/griewank, name: koch2018/griewank, dim: 250}
+  - {label: min/250/griewank/shifted, name: koch2018/griewank, dim: 250, shift: true}
+  - {label: min/250/rastrigin, name: koch2018/rastrigin, dim: 250}
+  - {label: min/250/rastrigin/shifted, name: koch2018/rastrigin, dim: 250, shift: true}
+  - {label: min/250/wavy, name: koch2018/wavy, dim: 250}
+  - {label: min/250/wavy/shifted, name: koch2018/wavy, dim: 250, shift: true}
+  - {label: min/250/sphere, name: koch2018/sphere, dim: 250}
+  - {label: min/250/sphere/shifted, name: koch2018/sphere, dim: 250, shift: true}
+  - {label: min/250/sphere_at_one, name: koch2018/sphere_at_one, dim: 250}
+  - {label: min/500/griewank, name: koch2018/griewank, dim: 500}
+  - {label: min/500/griewank/shifted, name: koch2018/griewank, dim: 500, shift: true}
+  - {label: min/500/rastrigin, name: koch2018/rastrigin, dim: 500}
+  - {label: min/500/rastrigin/shifted, name: koch2018/rastrigin, dim: 500, shift: true}
+  - {label: min/500/wavy, name: koch2018/wavy, dim: 500}
+  - {label: min/500/wavy/shifted, name: koch2018/wavy, dim: 500, shift: true}
+  - {label: min/500/sphere, name: koch2018/sphere, dim: 500}
+  - {label: min/500/sphere/shifted, name: koch2018/sphere, dim: 500, shift: true}
+  - {label: min/500/sphere_at_one, name: koch2018/sphere_at_one, dim: 500}
+  - {label: max/2/bird, name: koch2018/bird, dim: 2, sense: max}
+  - {label: max/2/bohachevsky, name: koch2018/bohachevsky, dim: 2, sense: max}
+  - {label: max/2/booth, name: koch2018/booth, dim: 2, sense: max}
+  - {label: max/2/camel, name: koch2018/camel, dim: 2, sense: max}
+  - {label: max/2/dropwave, name: koch2018/dropwave, dim: 2, sense: max}
+  - {label: max/2/easom, name: koch2018/easom, dim: 2, sense: max}
+  - {label: max/2/shubert, name: koch2018/shubert, dim: 2, sense: max}
+  - {label: max/2/zettl, name: koch2018/zettl, dim: 2, sense: max}
+  - {label: max/2/eggholder, name: koch2018/eggholder, dim: 2, sense: max}
+  - {label: max/2/rana, name: koch2018/rana, dim: 2, sense: max}
+  - {label: max/2/salomon, name: koch2018/salomon, dim: 2, sense: max}
+  - {label: max/2/schwefel, name: koch2018/schwefel, dim: 2, sense: max}
+  - {label: max/2/styblinski_tang, name: koch2018/styblinski_tang, dim: 2, sense: max}
+  - {label: max/2/michalewicz, name: koch2018/michalewicz, dim: 2, sense: max}
+  - {label: max/2/ripple1, name: koch2018/ripple1, dim: 2, sense: max}
+  - {label: max/2/trigonometric, name: koch2018/trigonometric, dim: 2, sense: max}
+  - {label: max/2/quintic, name: koch2018/quintic, dim: 2, sense: max}
+  - {label: max/2/deb1, name: koch2018/deb1, dim: 2, sense: max}
+  - {label: max/2/ackley1, name: koch2018/ackley1, dim: 2, sense: max}
+  - {label: max/2/griewank, name: koch2018/griewank, dim: 2, sense: max}
+  - {label: max/2/rastrigin, name: koch2018/rastrigin, dim: 2, sense: max}
+  - {label: max/2/wavy, name: koch2018/wavy, dim: 2, sense: max}
+  - {label: max/2/sphere, name: koch2018/sphere, dim: 2, sense: max}
+  - {label: max/2/sphere_at_one, name: koch2018/sphere_at_one, dim: 2, sense: max}
+  - {label: max/2/holder_table, name: koch2018/holder_table, dim: 2, sense: max}
+  - {label: max/5/schwefel, name: koch2018/schwefel, dim: 5, sense: max}
+  - {label: max/5/styblinski_tang, name: koch2018/styblinski_tang, dim: 5, sense: max}
+  - {label: max/5/michalewicz, name: koch2018/michalewicz, dim: 5, sense: max}
+  - {label: max/5/ripple1, name: koch2018/ripple1, dim: 5, sense: max}
+  - {label: max/5/trigonometric, name: koch2018/trigonometric, dim: 5, sense: max}
+  - {label: max/5/quintic, name: koch2018/quintic, dim: 5, sense: max}
+  - {label: max/5/deb1, name: koch2018/deb1, dim: 5, sense: max}
+  - {label: max/5/ackley1, name: koch2018/ackley1, dim: 5, sense: max}
+  - {label: max/5/griewank, name: koch2018/griewank, dim: 5, sense: max}
+  - {label: max/5/rastrigin, name: koch2018/rastrigin, dim: 5, sense: max}
+  - {label: max/5/wavy, name: koch2018/wavy, dim: 5, sense: max}
+  - {label: max/5/sphere, name: koch2018/sphere, dim: 5, sense: max}
+  - {label: max/5/sphere_at_one, name: koch2018/sphere_at_one, dim: 5, sense: max}
+  - {label: max/10/schwefel, name: koch2018/schwefel, dim: 10, sense: max}
+  - {label: max/10/styblinski_tang, name: koch2018/styblinski_tang, dim: 10, sense: max}
+  - {label: max/10/michalewicz, name: koch2018/michalewicz, dim: 10, sense: max}
+  - {label: max/10/ripple1, name: koch2018/ripple1, dim: 10, sense: max}
+  - {label: max/10/trigonometric, name: koch2018/trigonometric, dim: 10, sense: max}
+  - {label: max/10/quintic, name: koch2018/quintic, dim: 10, sense: max}
+  - {label: max/10/deb1, name: koch2018/deb1, dim: 10, sense: max}
+  - {label: max/10/ackley1, name: koch2018/ackley1, dim: 10, sense: max}
+  - {label: max/10/griewank, name: koch2018/griewank, dim: 10, sense: max}
+  - {label: max/10/rastrigin, name: koch2018/rastrigin, dim: 10, sense: max}
+  - {label: max/10/wavy, name: koch2018/wavy, dim: 10, sense: max}
+  - {label: max/10/sphere, name: koch2018/sphere, dim: 10, sense: max}
+  - {label: max/10/sphere_at_one, name: koch2018/sphere_at_one, dim: 10, sense: max}
+  - {label: max/30/quintic, name: koch2018/quintic, dim: 30, sense: max}
+  - {label: max/30/deb1, name: koch2018/deb1, dim: 30, sense: max}
+  - {label: max/30/ackley1, name: koch2018/ackley1, dim: 30, sense: max}
+  - {label: max/30/griewank, name: koch2018/griewank, dim: 30, sense: max}
+  - {label: max/30/rastrigin, name: koch2018/rastrigin, dim: 30, sense: max}
+  - {label: max/30/wavy, name: koch2018/wavy, dim: 30, sense: max}
+  - {label: max/30/sphere, name: koch2018/sphere, dim: 30, sense: max}
+  - {label: max/30/sphere_at_one, name: koch2018/sphere_at_one, dim: 30, sense: max}
+  - {label: max/100/quintic, name: koch2018/quintic, dim: 100, sense: max}
+  - {label: max/100/deb1, name: koch2018/deb1, dim: 100, sense: max}
+  - {label: max/100/ackley1, name: koch2018/ackley1, dim: 100, sense: max}
+  - {label: max/100/griewank, name: koch2018/griewank, dim: 100, sense: max}
+  - {label: max/100/rastrigin, name: koch2018/rastrigin, dim: 100, sense: max}
+  - {label: max/100/wavy, name: koch2018/wavy, dim: 100, sense: max}
+  - {label: max/100/sphere, name: koch2018/sphere, dim: 100, sense: max}
+  - {label: max/100/sphere_at_one, name: koch2018/sphere_at_one, dim: 100, sense: max}
+  - {label: max/250/griewank, name: koch2018/griewank, dim: 250, sense: max}
+  - {label: max/250/rastrigin, name: koch2018/rastrigin, dim: 250, sense: max}
+  - {label: max/250/wavy, name: koch2018/wavy, dim: 250, sense: max}
+  - {label: max/250/sphere, name: koch2018/sphere, dim: 250, sense: max}
+  - {label: max/250/sphere_at_one, name: koch2018/sphere_at_one, dim: 250, sense: max}
+  - {label: max/500/griewank, name: koch2018/griewank, dim: 500, sense: max}
+  - {label: max/500/rastrigin, name: koch2018/rastrigin, dim: 500, sense: max}
+  - {label: max/500/wavy, name: koch2018/wavy, dim: 500, sense: max}
+  - {label: max/500/sphere, name: koch2018/sphere, dim: 500, sense: max}
+  - {label: max/500/sphere_at_one, name: koch2018/sphere_at_one, dim: 500, sense: max}
