@@ -34,7 +34,7 @@ class Multimodal(Rule):
         return self.radius
 
     def new_state(self, swarm: Swarm) -> State:
-        return {"scale": unit_scale(swarm.gate.limits[:2], swarm.start)}
+        return {"scale": unit_scale(swarm.gate.limits, swarm.start)}
 
     def candidates(self, swarm: Swarm, state: State) -> tuple[Floats, Floats]:
         """The evaluated points among which the optima are, and their fitness."""

@@ -7,11 +7,14 @@ from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import better, fitness_at
 
 
-def unit_scale(bounds: Floats, start: Floats) -> Floats:
-    """1 / range from two `(2, D)` boxes: of `start` if it is unbounded, and 0 if it is pinned."""
-    ranges = bounds[1] - bounds[0]
+def unit_scale(limits: Floats, start: Floats) -> Floats:
+    """1 / range: that of the `(2, D)` start box if it is unbounded, and 0 if it is pinned.
+
+    `limits` is `(4, D)`: low and high in search coordinates, then in true ones.
+    """
+    ranges = limits[1] - limits[0]
     ranges = np.where(np.isfinite(ranges), ranges, start[1] - start[0])
-    return np.divide(1.0, ranges, out=np.zeros_like(ranges), where=ranges >= np.finfo(float).tiny)
+    return (limits[2] < limits[3]) / np.maximum(ranges, np.finfo(float).tiny)
 
 
 @kernel(inline=True)
