@@ -14,6 +14,8 @@ _HOMES = {
     "problem": "rayswarm.problems.catalog",
     "study": "rayswarm.studies.runner",
     "load_study": "rayswarm.studies.result",
+    "figures": "rayswarm.studies.figures",
+    "write_report": "rayswarm.studies.report",
     "Policy": "rayswarm.policies.policy",
     "Migrate": "rayswarm.policies.commands",
     "OfferGuide": "rayswarm.policies.commands",

@@ -3,11 +3,12 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
+from difflib import get_close_matches
 from typing import Annotated, Any, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
-from rayswarm.errors import InputError
+from rayswarm.errors import InputError, unknown_name
 from rayswarm.experiment.model import AlgorithmOrPreset, RunSettings
 from rayswarm.experiment.presets import preset
 from rayswarm.experiment.problem_settings import ProblemSettings
@@ -56,6 +57,10 @@ class ProblemEntry(Settings):
         own = {key: value for key, value in self._others.items() if key not in taken}
         for key in own.keys() & {"seed", "algorithm", "algorithms", "sweep"}:
             raise SettingError(f"{key!r} is the same for every problem; move it to the top", key)
+        for key in own.keys() - {"problem", *ProblemSettings.model_fields}:
+            # Any other key may be a parameter of the problem, so only a near miss is refused here.
+            if near := get_close_matches(key, taken | set(type(self).model_fields), 1, 0.8):
+                raise SettingError(unknown_name("key", key, near), key)
         given = own.pop("problem", {})
         if not isinstance(given, Mapping):
             given = {"name" if isinstance(given, str) and ":" not in given else "objective": given}

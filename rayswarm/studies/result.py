@@ -93,9 +93,12 @@ class StudyResult:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table that this study has the data for."""
+        from rayswarm.studies.peaks import peak_table
+
         tables = {"summary": self.summary()}
         if self.trials["variant"].nunique() > 1:
             tables |= {"ranks": self.ranks(), "comparisons": self.comparisons()}
+        tables["peaks"] = peak_table(self.trials)
         return {name: table for name, table in tables.items() if len(table)}
 
     def experiment(self, trial: int) -> dict[str, Any]:

@@ -1,0 +1,32 @@
+"""Matplotlib figures of a run or a study. They leave pyplot and the user's settings alone."""
+
+import os
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from rayswarm.engine.result import Result
+from rayswarm.engine.store import load
+from rayswarm.errors import unknown_name
+from rayswarm.studies.figures import run, study
+from rayswarm.studies.result import StudyResult, holds_study, load_study
+
+Source = Result | StudyResult | str | os.PathLike[str]
+
+
+def figures(source: Source, *names: str) -> dict[str, Figure]:
+    """The named figures of a result or of a directory, or all that it has the data for."""
+    result = loaded(source)
+    drawings = (
+        study.figures_for(result) if isinstance(result, StudyResult) else run.figures_for(result)
+    )
+    for name in names:
+        if name not in drawings:
+            raise unknown_name("figure", name, drawings)
+    return {name: drawings[name](result) for name in names or drawings}  # type: ignore[arg-type]
+
+
+def loaded(source: Source) -> Result | StudyResult:
+    if not isinstance(source, str | os.PathLike):
+        return source
+    return load_study(source) if holds_study(Path(source).expanduser()) else load(source)

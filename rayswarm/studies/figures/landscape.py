@@ -1,0 +1,102 @@
+"""The contours of a problem in two dimensions."""
+
+import contextlib
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.stats import rankdata
+
+from rayswarm.engine.result import Result
+from rayswarm.numerics.arrays import Floats
+from rayswarm.studies import runs
+from rayswarm.studies.figures.style import STYLE, WIDTH, add_legend, plain, swarm_colours
+
+_GRID = 160
+_MOST_SAMPLES = 20_000
+# Contours are of ranks, so that they show the shape however steep or flat it is.
+_SHADING: dict[str, Any] = {
+    "levels": np.linspace(0, 1, 15),
+    "cmap": "Greys_r",
+    "vmin": -1.0,
+    "vmax": 1.0,
+}
+
+
+def has_landscape(result: Result) -> bool:
+    return len(result.x) == 2 and (
+        result.positions is not None or runs.built_in_problem(result) is not None
+    )
+
+
+@matplotlib.rc_context(STYLE)
+def landscape(result: Result) -> Figure:
+    """The problem's contours, darker where it is better, with the optima that were found.
+
+    A user's function is never called: its contours are interpolated from recorded positions.
+    """
+    figure = Figure(figsize=(WIDTH, 6.6))
+    axes = figure.subplots()
+    problem, box = runs.built_in_problem(result), _box(result)
+    variables = (result.experiment or {}).get("problem", {}).get("variables") or [{}, {}]
+    scales = [variable.get("scale", "linear") for variable in variables]
+    sign = 1 if result.sense == "min" else -1
+    if problem is not None:
+        across, up = np.meshgrid(*(np.linspace(low, high, _GRID) for low, high in box))
+        values = sign * problem(np.column_stack([across.ravel(), up.ravel()]))
+        axes.contourf(across, up, _ranks(values).reshape(across.shape), zorder=0, **_SHADING)
+    else:
+        _interpolate(axes, result, sign)
+    axes.set_rasterization_zorder(0.5)
+
+    optima = np.reshape(list(result.optima["x"]), (-1, 2))
+    marks: dict[str, Any] = {
+        "color": "white",
+        "markeredgecolor": "black",
+        "linestyle": "",
+        "clip_on": False,
+    }
+    axes.plot(*optima[1:].T, marker="D", markersize=6, **marks)
+    axes.plot(*result.x, marker="*", markersize=15, gid="best", **marks)
+    names = [plain(name) for name in result.names or ("x0", "x1")]
+    axes.set(xscale=scales[0], yscale=scales[1], xlabel=names[0], ylabel=names[1])
+    axes.set(xlim=box[0], ylim=box[1], box_aspect=1)
+    axes.grid(False)
+    if result.positions is not None:
+        colours = swarm_colours(result)
+        add_legend(figure, {result.swarm_names[swarm]: colours[swarm] for swarm in colours})
+    return figure
+
+
+def _box(result: Result) -> Floats:
+    """`(2, 2)`: the bounds. Where they are infinite or unknown, whatever has been seen."""
+    stored = (result.experiment or {}).get("problem", {})
+    problem = runs.built_in_problem(result)
+    bounds = stored.get("bounds") or [item["bounds"] for item in stored.get("variables", ())]
+    if bounds:
+        seen = [np.broadcast_to(np.array(bounds, float), (2, 2)).T]
+    elif problem is not None:
+        seen = [np.where(np.isfinite(problem.bounds), problem.bounds, problem.start_bounds).T]
+    else:
+        seen = [result.positions[["x0", "x1"]].to_numpy()]
+    points = np.vstack([*seen, result.x])
+    low, high = points.min(axis=0), points.max(axis=0)
+    margin = np.where(low < high, 0, np.where(low == 0, 1, np.abs(low) / 2))
+    return np.column_stack([low - margin, high + margin])
+
+
+def _interpolate(axes: Axes, result: Result, sign: int) -> None:
+    samples = result.positions[np.isfinite(result.positions["value"])][:_MOST_SAMPLES]
+    # One sample for each small cell, or the ranks would all go to where the swarm ends.
+    cells = samples[["x0", "x1"]].apply(lambda x: (x - x.min()) / (x.max() - x.min()) * 60).round()
+    samples = samples[~cells.duplicated()]
+    # Fewer than three points, or points on a line, have no contours.
+    with contextlib.suppress(ValueError, RuntimeError):
+        ranks = _ranks(sign * samples["value"].to_numpy())
+        axes.tricontourf(samples["x0"], samples["x1"], ranks, zorder=0, **_SHADING)
+
+
+def _ranks(values: Floats) -> Floats:
+    return rankdata(values, nan_policy="omit") / max(len(values), 1)

@@ -1,0 +1,178 @@
+"""The figures of one run."""
+
+from collections.abc import Callable
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from rayswarm.engine.result import Result
+from rayswarm.studies import runs
+from rayswarm.studies.figures.landscape import has_landscape, landscape
+from rayswarm.studies.figures.scale import fit_scale
+from rayswarm.studies.figures.style import (
+    COLOURS,
+    GREY,
+    STYLE,
+    WIDTH,
+    add_legend,
+    count_axis,
+    plain,
+    swarm_colours,
+)
+
+# More than these make a larger file and no better picture.
+MAX_CURVES, MAX_POINTS = 64, 500
+MAX_LABELS = 24
+
+
+@matplotlib.rc_context(STYLE)
+def subswarms(result: Result) -> Figure:
+    """Each subswarm's best value and size over time, as in figure 2 of Jordan et al. (2008)."""
+    figure = Figure(figsize=(WIDTH, 5.2))
+    above, below = figure.subplots(2, sharex=True, height_ratios=(5, 2))
+    best, label = _over_time(result, "best"), "best value"
+    if "violation" in result.history:
+        best = best.where(_over_time(result, "violation") == 0)
+        label = "best feasible value"
+    if (optimum := runs.known_optimum(result)) is not None:
+        best = best - optimum if result.sense == "min" else optimum - best
+        label = f"error of the {label}"
+    sizes, colours = _over_time(result, "size"), swarm_colours(result)
+    # A subswarm's curve ends when it has no particles left.
+    _curves(above, result, best.where(sizes.shift(fill_value=1) > 0))
+    above.set_ylabel(label)
+
+    if len(colours) > MAX_CURVES:
+        winner = sizes.pop(max(result.best_swarm, 0))
+        sizes = pd.concat([winner, sizes.sum(axis=1).rename(-1)], axis=1)
+    below.stackplot(
+        sizes.index,
+        sizes.to_numpy().T,
+        colors=[colours.get(swarm, GREY) for swarm in sizes],
+        step="post",
+        edgecolor="white",
+        linewidth=0.3,
+        rasterized=sizes.shape[1] > len(COLOURS),
+    )
+    below.set_ylabel("particles")
+    below.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    below.margins(y=0)
+    count_axis(below, "iteration")
+    above.margins(x=0)
+    _add_legend(figure, result)
+    return figure
+
+
+@matplotlib.rc_context(STYLE)
+def diversity(result: Result) -> Figure:
+    """How far each subswarm's particles are spread."""
+    figure = Figure(figsize=(WIDTH, 3.4))
+    axes = figure.subplots()
+    spread = _over_time(result, "diversity")
+    _curves(axes, result, spread.where(_over_time(result, "size") > 1))
+    axes.set_ylabel("diversity")
+    count_axis(axes, "iteration")
+    _add_legend(figure, result)
+    return figure
+
+
+@matplotlib.rc_context(STYLE)
+def migrations(result: Result) -> Figure:
+    """Who sent how much to whom, and what share of it was accepted."""
+    names, edges = result.swarm_names, result.edges
+    sent, accepted = np.zeros((2, len(names), len(names)))
+    np.add.at(sent, (edges["source"], edges["target"]), edges["sent"])
+    np.add.at(accepted, (edges["source"], edges["target"]), edges["accepted"])
+    sent[sent == 0] = np.nan
+
+    figure = Figure(figsize=(WIDTH, 2.8 if len(names) <= 4 else 5))
+    left, right = figure.subplots(1, 2)
+    for axes, title, table, top, form in (
+        (left, "sent", sent, np.nanmax(sent, initial=1), "{:.0f}"),
+        (right, "accepted", accepted / sent, 1.0, "{:.0%}"),
+    ):
+        # The lower limit keeps a share of nothing apart from an edge that is not there.
+        image = axes.imshow(table, cmap="Blues", vmin=-0.3 * top, vmax=top, interpolation="none")
+        if len(names) <= 12:
+            borders = np.arange(len(names)) + 0.5
+            axes.hlines(borders, -0.5, borders[-1], color="white")
+            axes.vlines(borders, -0.5, borders[-1], color="white")
+            for (row, column), value in np.ndenumerate(table):
+                colour = "white" if value > 0.45 * top else "black"
+                text = "" if np.isnan(value) else form.format(value)
+                axes.text(column, row, text, ha="center", va="center", color=colour, size=8)
+        else:
+            ticks = PercentFormatter(1) if axes is right else None
+            figure.colorbar(image, format=ticks, shrink=0.7).ax.set_ylim(0, top)
+        axes.set_xticks(*_ticks(names), rotation=0 if len(names) <= 4 else 90)
+        axes.set_yticks(*_ticks(names))
+        axes.set(title=title, xlabel="to", ylabel="from", facecolor="#F3F4F6")
+        axes.spines[:].set_visible(False)
+        axes.grid(False)
+    return figure
+
+
+@matplotlib.rc_context(STYLE)
+def route(result: Result) -> Figure:
+    """Where the particle that found the final best had been."""
+    moves, end, names = runs.route(result), runs.found_at(result), result.swarm_names
+    figure = Figure(figsize=(WIDTH, 1.2 + 0.17 * min(len(names), MAX_LABELS)))
+    axes = figure.subplots()
+    stays = [*moves["source"], result.best_swarm, result.best_swarm]
+    axes.step([0, *moves["iteration"], end], stays, where="post", color=COLOURS[0])
+    axes.plot(end, result.best_swarm, "*", color=COLOURS[1], markersize=13, clip_on=False, zorder=3)
+    axes.set_yticks(*_ticks(names))
+    axes.set(ylim=(len(names) - 0.5, -0.5), xlim=(0, max(end, 1) * 1.02))
+    count_axis(axes, "iteration")
+    return figure
+
+
+def figures_for(result: Result) -> dict[str, Callable[[Result], Figure]]:
+    """The figures that this run has the data for."""
+    if not len(result.history):
+        return {}
+    drawings: list[Callable[[Result], Figure]] = [subswarms, diversity]
+    if len(result.edges):
+        drawings.append(migrations)
+    if runs.log_is_whole(result) and len(runs.route(result)):
+        drawings.append(route)
+    if has_landscape(result):
+        drawings.append(landscape)
+    return {draw.__name__: draw for draw in drawings}
+
+
+def _over_time(result: Result, column: str) -> pd.DataFrame:
+    """A row for each of some evenly spread iterations, and a column for each subswarm."""
+    history = result.history.drop_duplicates(["iteration", "swarm"], keep="last")
+    table = history.pivot(index="iteration", columns="swarm", values=column).ffill()
+    wanted = np.linspace(table.index[0], table.index[-1], MAX_POINTS)
+    return table.iloc[np.unique(table.index.searchsorted(wanted))]
+
+
+def _curves(axes: Axes, result: Result, table: pd.DataFrame) -> None:
+    colours = swarm_colours(result)
+    shown = sorted(table, key=lambda swarm: colours[swarm] == GREY)[:MAX_CURVES]
+    for swarm in shown:
+        grey = colours[swarm] == GREY
+        axes.plot(
+            table[swarm].replace([np.inf, -np.inf], np.nan),
+            color=colours[swarm],
+            linewidth=0.6 if grey else 1.3,
+            zorder=2 if grey else 4 if swarm == result.best_swarm else 3,
+            marker="o" if len(table) == 1 else "",
+        )
+    fit_scale(axes, table[shown])
+
+
+def _add_legend(figure: Figure, result: Result) -> None:
+    colours = swarm_colours(result)
+    add_legend(figure, {result.swarm_names[swarm]: colours[swarm] for swarm in colours})
+
+
+def _ticks(names: list[str]) -> tuple[range, list[str]]:
+    numbers = range(0, len(names), len(names) // MAX_LABELS + 1)
+    return numbers, [plain(names[number], 24) for number in numbers]

@@ -1,0 +1,90 @@
+"""The parts of a report's page. Text is escaped here, so a label can hold anything."""
+
+import io
+import re
+from html import escape
+from importlib.resources import files
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from rayswarm.studies.figures.style import save
+from rayswarm.studies.tables import html_table
+
+MAX_TABLE_ROWS = 2000
+
+# Tells the browser to fetch nothing, whatever a stored run holds.
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+
+
+def asset(name: str) -> str:
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def page(title: str, opening: str, sections: dict[str, str]) -> str:
+    """A whole page. `opening` and the values of `sections` are HTML, made by the functions here."""
+    anchors = {heading: re.sub(r"\W+", "-", heading.lower()) for heading in sections}
+    links = "".join(f'<a href="#{anchors[heading]}">{escape(heading)}</a>' for heading in sections)
+    body = "\n".join(
+        f'<section id="{anchors[heading]}"><h2>{escape(heading)}</h2>\n{content}</section>'
+        for heading, content in sections.items()
+    )
+    return f"""<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<link rel="icon" href="data:,">
+<title>{escape(title)}</title>
+<style>{asset("report.css")}</style>
+</head>
+<body>
+<header><h1>{escape(title)}</h1>\n{opening}\n<nav>{links}</nav></header>
+{body}
+</body>
+</html>
+"""
+
+
+def paragraph(text: str, kind: str = "note") -> str:
+    return f'<p class="{kind}">{escape(text)}</p>'
+
+
+def facts(values: dict[str, str]) -> str:
+    items = (
+        f"<div><dt>{escape(name)}</dt><dd>{escape(value)}</dd></div>"
+        for name, value in values.items()
+    )
+    return f"<dl>{''.join(items)}</dl>"
+
+
+def picture(name: str, figure: Figure, caption: str) -> str:
+    return f'{paragraph(caption)}<figure id="figure-{name}">{svg(figure, name)}</figure>'
+
+
+def svg(figure: Figure, name: str) -> str:
+    buffer = io.BytesIO()
+    save(figure, buffer, "svg")
+    text = buffer.getvalue().decode()
+    # All figures on a page share one space of ids. Only tags change, never a label's text.
+    return re.sub(
+        r"<[^>]+>",
+        lambda tag: re.sub(r'( id="|href="#|url\(#)', rf"\1{name}-", tag[0]),
+        text[text.index("<svg") :],
+    )
+
+
+def table(frame: pd.DataFrame, caption: str = "") -> str:
+    if len(frame) > MAX_TABLE_ROWS:
+        caption += f" These are the first {MAX_TABLE_ROWS:,} of {len(frame):,} rows."
+    rows = f'<div class="table">{html_table(frame[:MAX_TABLE_ROWS])}</div>'
+    return paragraph(caption) + rows if caption else rows
+
+
+def folded(summary: str, content: str) -> str:
+    return f"<details><summary>{escape(summary)}</summary>{content}</details>"
+
+
+def listing(text: str) -> str:
+    return f"<pre>{escape(text)}</pre>"

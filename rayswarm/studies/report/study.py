@@ -1,0 +1,118 @@
+"""The report on a study."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from rayswarm.studies.figures.study import MAX_CASES, MAX_VARIANTS
+from rayswarm.studies.report import page
+from rayswarm.studies.result import StudyResult
+from rayswarm.studies.statistics import ALPHA
+from rayswarm.studies.tables import cell
+
+_FIGURES = {
+    "convergence": (
+        "Convergence",
+        "The median of the best value so far, with a band between the quartiles. Error is the "
+        "distance from the optimal value, where that is known.",
+    ),
+    "targets": (
+        "Targets reached",
+        "Each problem has 50 targets, evenly spaced in the logarithm from the typical starting "
+        "value to the best that any run found. Higher and further left is better.",
+    ),
+    "distributions": (
+        "Final values",
+        "A dot is a run, the box spans the quartiles, and the black line is the median.",
+    ),
+    "heat_map": (
+        "Swept settings",
+        "The median final value for each pair of settings. Within a panel, darker is better.",
+    ),
+}
+
+
+def study_page(
+    study: StudyResult, figures: dict[str, Figure], tables: dict[str, pd.DataFrame]
+) -> str:
+    sections = {}
+    if "ranks" in tables:
+        diagram = figures["critical_difference"]
+        sections["Ranking"] = page.picture("critical_difference", diagram, _ranking(study))
+        sections["Ranking"] += page.folded("Mean rank on each problem", page.table(tables["ranks"]))
+    for name, (heading, caption) in _FIGURES.items():
+        if name in figures:
+            sections[heading] = page.picture(name, figures[name], caption)
+    if "summary" in tables:
+        sections["Summary"] = page.table(
+            tables["summary"],
+            "Final values, without failed runs. Success is the share of runs that reached the "
+            "target, and ERT the evaluations spent for each success.",
+        )
+    if "comparisons" in tables:
+        sections["Tests"] = _tests(tables["comparisons"])
+    if "peaks" in tables:
+        sections["Optima found"] = page.table(
+            tables["peaks"],
+            "The share of the known global and local optima that a run found (peak ratios), and "
+            "the share of runs that found them all (consistency ratios).",
+        )
+    if study.failures:
+        failures = study.trials.groupby(["case", "variant", "failure"], sort=False).size()
+        sections["Failures"] = page.table(failures.rename("trials").reset_index())
+    return page.page(study.title, _opening(study), sections)
+
+
+def _opening(study: StudyResult) -> str:
+    trials = study.trials
+    cases, variants = trials["case"].nunique(), trials["variant"].nunique()
+    counts = {
+        "problems": cases,
+        "variants": variants,
+        "trials": len(trials),
+        "evaluations": trials["nfev"].sum(),
+    }
+    warnings = []
+    if study.interrupted:
+        warnings.append(f"Only {len(trials):,} of {study.planned:,} trials have been run.")
+    if study.failures:
+        warnings.append(f"{study.failures:,} of the trials failed; they rank last in every test.")
+    if cases > MAX_CASES:
+        warnings.append(f"Figures with a panel for each problem show the first {MAX_CASES}.")
+    if variants > MAX_VARIANTS:
+        warnings.append(f"Figures with a row for each variant show the best {MAX_VARIANTS}.")
+    facts = page.facts({name: f"{count:,}" for name, count in counts.items()})
+    return facts + "".join(page.paragraph(text, "warning") for text in warnings)
+
+
+def _ranking(study: StudyResult) -> str:
+    test = study.friedman()
+    ranked = {
+        "cases": f"by their medians on each of {test.count} problems",
+        "runs": f"within each of {test.count} pairs of problem and seed, so the ranking speaks "
+        "for these problems only",
+    }[test.blocks]
+    text = f"Variants are ranked {ranked}. "
+    if not np.isnan(test.p_value):
+        verdict = "they differ" if test.p_value < ALPHA else "no difference is shown"
+        text += f"By Friedman's test {verdict} (p = {test.p_value:.2g}). "
+    return text + f"A bar joins those that Nemenyi's test cannot tell apart at {ALPHA:.0%}."
+
+
+def _tests(comparisons: pd.DataFrame) -> str:
+    against = comparisons["against"].unique()
+    verdicts = comparisons[["variant", "verdict"]]
+    if len(against) > 1:
+        reverse = comparisons["verdict"].replace({"better": "worse", "worse": "better"})
+        others = pd.DataFrame({"variant": comparisons["against"], "verdict": reverse})
+        verdicts = pd.concat([verdicts, others], ignore_index=True)
+    tally = pd.crosstab(verdicts["variant"], verdicts["verdict"])
+    tally = tally.reindex(columns=["better", "no difference", "worse"], fill_value=0)
+    tally = tally.sort_values(["better", "worse"], ascending=[False, True]).reset_index()
+    whom = "each other variant" if len(against) > 1 else cell(against[0])
+    caption = (
+        f"How often each variant differs from {whom}, over all problems: Wilcoxon's signed-rank "
+        f"test on runs with the same seed, at {ALPHA:.0%} after Holm's correction within a problem."
+    )
+    effect = "A12 is the chance that a run of the variant beats a run of the one it is set against."
+    return page.table(tally, caption) + page.folded("Every test", page.table(comparisons, effect))

@@ -1,0 +1,66 @@
+"""What can be worked out from one finished run, without any of the user's code."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from rayswarm.experiment.problem_settings import ProblemSettings
+from rayswarm.problems.problem import Problem
+
+if TYPE_CHECKING:
+    from rayswarm.engine.result import Result
+
+
+def built_in_problem(result: "Result") -> Problem | None:
+    """The run's problem, if it is in the catalog here. Its bounds are the catalog's."""
+    stored = (result.experiment or {}).get("problem", {})
+    if "name" not in stored:
+        return None
+    # Constraints may name the user's files.
+    settings = {key: value for key, value in stored.items() if key != "constraints"}
+    try:
+        problem = ProblemSettings.model_validate(settings).build(result.seed, Path()).function
+    except ValueError:  # Such as for a suite whose extra is not installed.
+        return None
+    return problem if isinstance(problem, Problem) else None
+
+
+def known_optimum(result: "Result") -> float | None:
+    problem = built_in_problem(result)
+    if problem is None or problem.sense != result.sense:
+        return None
+    changed = {"bounds", "variables", "integrality", "constraints"} & set(
+        result.experiment["problem"]
+    )
+    return None if changed else problem.optimum
+
+
+def found_at(result: "Result") -> int:
+    """The first iteration in the history by which the final best had been found."""
+    own = result.history[result.history["swarm"] == result.best_swarm]
+    return int(np.min(own["iteration"][own["best"] == result.fun].to_numpy(), initial=result.nit))
+
+
+def route(result: "Result") -> pd.DataFrame:
+    """The migrations that brought the particle with the final best to where it found it.
+
+    Copies keep their particle's number, so where several reached a subswarm, this follows the
+    last to arrive.
+    """
+    log = result.migrations
+    own = (log["particle"] == result.best_particle) & (log["source"] != log["target"])
+    moves = log[own & log["accepted"]]
+    swarm, before = result.best_swarm, found_at(result)
+    steps = []
+    for move in moves[::-1].itertuples():
+        if move.target == swarm and move.iteration < before:
+            steps.append(move.Index)
+            swarm, before = move.source, move.iteration
+    return moves.loc[steps[::-1]].reset_index(drop=True)
+
+
+def log_is_whole(result: "Result") -> bool:
+    """The migration log has a cap, and the totals per edge have none."""
+    return len(result.migrations) == result.edges["sent"].sum()

@@ -1,0 +1,130 @@
+"""The reports, as a browser shows them."""
+
+import contextlib
+import json
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import rayswarm
+from rayswarm.experiment.run import run_experiment
+
+LABEL = "<b>a&b</b> $x^$"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    executable = shutil.which("chromium") or shutil.which("chromium-browser")
+    if executable is None:
+        pytest.skip("needs Chromium")
+    with (
+        sync_playwright() as playwright,
+        contextlib.closing(playwright.chromium.launch(executable_path=executable)) as browser,
+    ):
+        yield browser
+
+
+@contextlib.contextmanager
+def opened(browser, report, figures):
+    """The page, which must show these figures, with no complaint and no request."""
+    page, trouble, requests = browser.new_page(offline=True), [], []
+    page.on("console", lambda message: trouble.append(message.text))
+    page.on("pageerror", trouble.append)
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(report.as_uri())
+    drawn = page.eval_on_selector_all(
+        "figure",
+        """figures => figures.map(figure => [
+            figure.id,
+            figure.querySelector("svg").getBoundingClientRect().height,
+            figure.querySelectorAll("path").length,
+        ])""",
+    )
+    assert [name for name, _, _ in drawn] == [f"figure-{name}" for name in figures]
+    assert all(height > 100 and paths > 5 for _, height, paths in drawn)
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    ids = page.eval_on_selector_all("defs [id]", "all => all.map(element => element.id)")
+    assert len(ids) == len(set(ids))
+    assert page.locator("b").count() == 0
+    yield page
+    assert trouble == []
+    assert [url for url in requests if not url.startswith("data:")] == [report.as_uri()]
+    page.close()
+
+
+def test_a_study(browser, tmp_path):
+    study = {
+        "title": LABEL,
+        "problems": [
+            {"name": "sphere", "dim": 2, "label": LABEL},
+            {"name": "yilmaz2006/f5"},
+            {"objective": lambda x: x[9], "bounds": [[0, 1]]},
+        ],
+        "algorithms": {"islands": "islands", LABEL: "pso"},
+        "sweep": {"policies.0.topology": ["ring", "star"], "policies.0.interval": [2, 4]},
+        "runs": 3,
+        "max_evals": 2000,
+    }
+    rayswarm.study(study, executor="local", out=tmp_path)
+    figures = ["critical_difference", "convergence", "targets", "distributions", "heat_map"]
+    with opened(browser, rayswarm.write_report(tmp_path, figures="pdf"), figures) as page:
+        assert page.title() == page.inner_text("h1") == LABEL
+        for name in figures:
+            assert LABEL in page.text_content(f"#figure-{name}")
+        assert LABEL in page.inner_text("#summary td")
+        assert "IndexError" in page.inner_text("#failures")
+        assert "yilmaz2006/f5" in page.inner_text("#optima-found")
+    for name in figures:
+        assert (tmp_path / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+    assert len(list((tmp_path / "tables").iterdir())) == 4 * 3
+
+
+def test_a_run_of_many_islands_and_its_animation(browser, tmp_path):
+    experiment = {
+        "problem": {"name": "sphere", "dim": 2, "shift": True},
+        "algorithm": {
+            "swarms": [{"name": LABEL, "size": 3, "count": 64}],
+            "policies": [{"kind": "islands", "topology": "torus", "interval": 5}],
+        },
+        "max_iter": 100,
+        "seed": 1,
+        "record_positions": True,
+    }
+    run_experiment(experiment, executor="local", out=tmp_path)
+    figures = ["subswarms", "diversity", "migrations", "route", "landscape"]
+    with opened(browser, rayswarm.write_report(tmp_path), figures) as page:
+        assert LABEL in page.inner_text("#who-found-the-best .finding")
+        assert "63 others" in page.text_content("#figure-subswarms")
+        assert page.locator(".particles circle").count() == 64 * 3
+        page.click("text=Play")
+        page.wait_for_selector("output:not(:text-is('iteration 0'))")
+        page.press("input", "End")
+        assert page.inner_text("output") == "iteration 100"
+        # By now the particles have gathered where matplotlib drew the star.
+        dot = page.locator(".particles circle").first.bounding_box()
+        star = page.locator("#landscape-best use").bounding_box()
+        assert star["x"] < dot["x"] + dot["width"] / 2 < star["x"] + star["width"]
+        assert star["y"] < dot["y"] + dot["height"] / 2 < star["y"] + star["height"]
+
+
+def test_a_report_runs_none_of_the_user_s_code(tmp_path):
+    model = tmp_path / "model.py"
+    model.write_text("def loss(x):\n    return float(x @ x)\n")
+    constraints = [{"function": "model.py:loss", "max": 1e9}]
+    problems = {
+        "own": {"objective": "model.py:loss", "bounds": [[-1, 1]] * 2},
+        "built-in": {"name": "sphere", "dim": 2, "constraints": constraints},
+    }
+    settings = {"max_evals": 300, "record_positions": True, "base_dir": tmp_path}
+    for name, problem in problems.items():
+        experiment = {"problem": problem, "algorithm": "pso", **settings}
+        run_experiment(experiment, executor="local", out=tmp_path / name)
+    study = {"problems": list(problems.values()), "algorithms": ["pso"], "runs": 1, **settings}
+    rayswarm.study(study, executor="local", out=tmp_path / "study")
+
+    model.write_text(f"open({json.dumps(str(tmp_path / 'ran'))}, 'w')")
+    for name in problems:
+        assert "figure-landscape" in rayswarm.write_report(tmp_path / name).read_text()
+    rayswarm.write_report(tmp_path / "study")
+    assert not (tmp_path / "ran").exists()
