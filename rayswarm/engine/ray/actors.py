@@ -68,7 +68,7 @@ class CoordinatorActor(Remote):
         demand = self._workers.demand
         for fleet, count in (self._workers, subswarms), (self._extras, demand.extras(subswarms)):
             fleet.load(parcel)
-            fleet.resize(count)
+            fleet.wanted = count
             fleet.refresh()
         from rayswarm.engine.ray.conductor import Conductor
 

@@ -57,7 +57,7 @@ class Fleet:
 
     def load(self, parcel: Parcel) -> None:
         """Give every actor, present or future, this to work on."""
-        self._parcel = ray.put(parcel)
+        self._parcel = [ray.put(parcel)]
         for member in self._members:
             member.ready, member.check = False, member.actor.load.remote(self._parcel).future()
 

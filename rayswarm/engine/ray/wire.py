@@ -29,9 +29,12 @@ class Remote:
 
     content: Any
 
-    def load(self, parcel: Parcel) -> bytes:
-        """Called directly, so that a large parcel travels once to each node."""
-        return _outcome(lambda: self.unpack(parcel))
+    def load(self, parcel: "list[ray.ObjectRef[Parcel]]") -> bytes:
+        """Called directly, with a reference, so that a large parcel travels once to each node.
+
+        It is in a list because Ray complains when an actor is ended while it awaits an argument.
+        """
+        return _outcome(lambda: self.unpack(ray.get(parcel[0])))
 
     def unpack(self, parcel: Parcel) -> None:
         self.content = parcel.unpack()
@@ -84,7 +87,10 @@ def _outcome(act: Callable[[], Any]) -> bytes:
     try:
         return _dumps((act(), None, None))
     except BaseException as error:  # Also an objective's sys.exit(), which would end the actor.
-        trace = "".join(traceback.format_exception(error))
+        if isinstance(error.__cause__, RemoteTraceback):  # It is only passing through.
+            trace = str(error.__cause__).lstrip()
+        else:
+            trace = "".join(traceback.format_exception(error))
         try:
             outcome = _dumps((None, error, trace))
             pickle.loads(outcome)

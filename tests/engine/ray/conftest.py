@@ -1,6 +1,7 @@
 import time
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 
@@ -28,3 +29,31 @@ def eventually():
 @pytest.fixture(scope="session")
 def assert_ends():
     return lambda pids: _eventually(lambda: not any(map(_is_running, pids)), 60)
+
+
+@pytest.fixture(scope="session")
+def assert_same():
+    def check(result, expected):
+        assert result.x.tobytes() == expected.x.tobytes()
+        for name in ("fun", "nfev", "nit", "nan_count"):
+            assert result[name] == expected[name], name
+        for name in ("history", "migrations", "edges"):
+            pd.testing.assert_frame_equal(result[name], expected[name], check_exact=True)
+
+    return check
+
+
+@pytest.fixture(scope="session")
+def actors():
+    """Lists the process id and the address of each living actor whose type has a word in it."""
+
+    def find(word=""):
+        from ray._private.state import actors
+
+        return sorted(
+            (actor["Pid"], actor["Address"]["IPAddress"])
+            for actor in actors(actor_state_name="ALIVE").values()
+            if word in actor["ActorClassName"]
+        )
+
+    return find

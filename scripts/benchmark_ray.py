@@ -1,0 +1,172 @@
+"""How runs on Ray scale. Each part prints ratios from within one run, start-up excluded.
+
+scripts/offline .venv/bin/python scripts/benchmark_ray.py [PART...]
+"""
+
+import argparse
+import pickle
+import statistics
+import time
+
+from rayswarm.engine.coordinator import Coordinator
+from rayswarm.engine.host import Host
+from rayswarm.engine.local import LocalPost
+from rayswarm.engine.ray import wire
+from rayswarm.engine.ray.executor import RayExecutor
+from rayswarm.engine.ray.session import session
+from rayswarm.engine.ray.tasks import TaskActor
+from rayswarm.experiment.model import read_experiment
+from rayswarm.experiment.run import plan_of, run_experiment
+
+BOUNDS = [(-5, 5)] * 10
+RASTRIGIN = {"name": "rastrigin", "dim": 30}
+
+
+def busy(x):
+    until = time.thread_time() + 0.001
+    while time.thread_time() < until:
+        pass
+    return float(x @ x)
+
+
+def asleep(x, seconds):
+    time.sleep(seconds)
+    return float(x @ x)
+
+
+def islands(count, size=20, **policy):
+    ring = {"kind": "islands", "topology": "ring", "interval": 20, "migrants": 2} | policy
+    return {"swarms": [{"rule": "pso", "size": size, "count": count}], "policies": [ring]}
+
+
+def one_swarm(size):
+    return {"swarms": [{"rule": "pso", "size": size, "update": "deferred"}]}
+
+
+def rate(executor, algorithm, seconds, objective=None, args=()):
+    """Evaluations a second, over the last three quarters of a run."""
+    problem = {"objective": objective, "bounds": BOUNDS, "args": args} if objective else RASTRIGIN
+    experiment = {"problem": problem, "algorithm": algorithm, "seed": 1}
+    marks = []
+    run_experiment(
+        experiment | {"max_evals": 10**12, "max_time": seconds},
+        executor=executor,
+        watch=lambda progress: marks.append((progress.elapsed, progress.evals)),
+    )
+    (began, first), (ended, last) = marks[len(marks) // 4], marks[-1]
+    return (last - first) / (ended - began)
+
+
+def show(label, ratios):
+    low, middle, high = min(ratios), statistics.median(ratios), max(ratios)
+    print(f"{label:58} {middle:5.2f}  ({low:.2f} to {high:.2f})", flush=True)
+
+
+def cpu_bound(seconds, repeats):
+    algorithms = {"mpso": "mpso", "8 islands": "islands", "one swarm of 50": one_swarm(50)}
+    with RayExecutor("local", workers=2) as executor:
+        rate(executor, "islands", seconds, busy)
+        for name, algorithm in algorithms.items():
+            ratios = [
+                rate(executor, algorithm, seconds, busy) / rate("local", algorithm, seconds, busy)
+                for _ in range(repeats)
+            ]
+            show(f"1 ms of CPU, 2 workers against local: {name}", ratios)
+
+
+def sleeping(seconds, repeats, cpus=32):
+    slow = asleep, (0.05,)
+    algorithms = {f"{cpus} islands": islands(cpus), f"one swarm of {2 * cpus}": one_swarm(2 * cpus)}
+    with RayExecutor("local", workers=cpus) as executor:
+        rate(executor, islands(cpus), 2 * cpus, *slow)  # Two cores start one actor a second.
+        for name, algorithm in algorithms.items():
+            ideal = cpus * rate("local", one_swarm(4), 1, *slow)
+            ratios = [rate(executor, algorithm, 2 * seconds, *slow) / ideal for _ in range(repeats)]
+            show(f"50 ms asleep, share of the ideal on {cpus} CPUs: {name}", ratios)
+
+
+def many(seconds, repeats):
+    with RayExecutor("local", workers=2) as on_ray:
+        for name, executor in {"Ray": on_ray, "local": "local"}.items():
+            ratios = [
+                rate(executor, islands(16), seconds) / rate(executor, islands(1024), 2 * seconds)
+                for _ in range(repeats)
+            ]
+            show(f"cost of an island-iteration, 1,024 against 16: {name}", ratios)
+
+
+def straggler(seconds, repeats):
+    """One of four islands has ten times the particles, and each evaluates one at a time."""
+
+    def speed(**policy):
+        algorithm = islands(3, 4, interval=2, migrants=1, **policy)
+        algorithm["swarms"].append({"name": "slow", "rule": "pso", "size": 40})
+        algorithm["swarms"] = [rule | {"update": "immediate"} for rule in algorithm["swarms"]]
+        return rate(executor, algorithm, seconds, asleep, (0.002,))
+
+    with RayExecutor("local", workers=4) as executor:
+        speed()
+        for name, policy in {"delay: 10": {"delay": 10}, "mode: async": {"mode": "async"}}.items():
+            ratios = [speed(**policy) / speed() for _ in range(repeats)]
+            show(f"one island 10 times slower, evaluations gained: {name}", ratios)
+
+
+class MeasuringPost(LocalPost):
+    """Pickles as the actors do, and keeps the hosts' share of the time apart."""
+
+    messages = size = 0
+    host_seconds = 0.0
+
+    def send(self, requests):
+        message = pickle.dumps(requests, 4)
+        began = time.process_time()
+        reply = pickle.dumps(self._host.handle(pickle.loads(message)), 4)
+        self.host_seconds += time.process_time() - began
+        self.messages += 1
+        self.size += len(message) + len(reply)
+        self._replies += pickle.loads(reply)
+
+
+def coordinator(seconds, repeats, count=256, rounds=20):
+    experiment = {"problem": RASTRIGIN, "algorithm": islands(count), "max_evals": 10**12}
+    plan = plan_of(read_experiment(experiment))
+    post = MeasuringPost(Host(plan, range(count)))
+    center = Coordinator(plan, post)
+    for _ in range(5):
+        center.proceed(0)
+    post.messages, post.size, post.host_seconds = 0, 0, 0.0
+    began = time.process_time()
+    for _ in range(rounds):
+        center.proceed(0)
+    own = time.process_time() - began - post.host_seconds
+    print(
+        f"a round of 20 iterations: {post.messages / rounds:.1f} messages an actor; for each "
+        f"island {post.size / rounds / count:,.0f} bytes, {own / rounds / count * 1e6:.0f} µs in "
+        f"the coordinator and {post.host_seconds / rounds / count * 1e6:.0f} µs in its actor"
+    )
+    with session("local", cpus=1):
+        actor = TaskActor.remote()
+        wire.answer(wire.call(actor, "ping"))
+        began = time.process_time()
+        for _ in range(2000):
+            wire.answer(wire.call(actor, "ping"))
+        print(f"a message: {(time.process_time() - began) / 2000 * 1e6:.0f} µs of the sender's CPU")
+
+
+PARTS = {part.__name__: part for part in (cpu_bound, sleeping, many, straggler, coordinator)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parser.add_argument("--seconds", type=float, default=4, help="of each timed run")
+    parser.add_argument("--repeats", type=int, default=3)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    for name in arguments.parts or PARTS:
+        PARTS[name](arguments.seconds, arguments.repeats)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,181 @@
+"""Runs on three hosts in network namespaces, which do not share the user's files."""
+
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from ray.autoscaler.v2.sdk import get_cluster_status
+
+import rayswarm
+from rayswarm.engine.ray.executor import RayExecutor
+from rayswarm.engine.ray.session import session
+from rayswarm.experiment.presets import preset
+
+TESTBED = Path(__file__).parents[3] / "scripts" / "testbed"
+ADDRESS = "10.77.0.1:6379"
+BOUNDS = [(-5, 5)] * 6
+
+MODEL = """
+import os
+import socket
+
+def loss(x, visits):
+    from terms import ripple
+
+    os.close(os.open(os.path.join(visits, socket.gethostname()), os.O_CREAT))
+    return float((x * x + ripple(x)).sum())
+"""
+TERMS = "def ripple(x): return abs(x - x.round())"
+
+
+def three_dsdpso():
+    algorithm = preset("dsdpso")
+    algorithm["swarms"][0]["count"] = 3
+    return algorithm
+
+
+ALGORITHMS = {"mpso": "mpso", "pso-dlp": "pso-dlp", "dsdpso": three_dsdpso(), "islands": "islands"}
+
+
+def all_at_once():
+    """The four algorithms side by side, each with its policies on its own subswarms."""
+    swarms, policies = [], []
+    for label, algorithm in ALGORITHMS.items():
+        algorithm = preset(algorithm) if isinstance(algorithm, str) else algorithm
+        own = [rule for rule in algorithm["swarms"] for _ in range(rule.get("count", 1))]
+        own = [rule | {"name": f"{label}{n}", "count": 1} for n, rule in enumerate(own)]
+        swarms += own
+        policies += [p | {"swarms": [rule["name"] for rule in own]} for p in algorithm["policies"]]
+    return {"swarms": swarms, "policies": policies}
+
+
+def operate(*words):
+    environment = os.environ | {"PYTHON": sys.executable}
+    subprocess.run([TESTBED, *map(str, words)], env=environment, check=True)
+
+
+@pytest.fixture(scope="module")
+def cluster(namespaces):
+    try:
+        operate("up")
+        with session(ADDRESS):
+            yield
+    finally:
+        operate("down")
+
+
+@pytest.fixture(scope="module")
+def executor(cluster):
+    """It holds every CPU from its first use on, so the tests that need some come before."""
+    with RayExecutor(workers=3) as executor:
+        yield executor
+
+
+@pytest.fixture(scope="module")
+def project(namespaces):
+    """The user's files, in the home directory, which only the head can see."""
+    directory = Path.home() / "project"
+    directory.mkdir()
+    (directory / "model.py").write_text(MODEL)
+    (directory / "terms.py").write_text(TERMS)
+    yield directory
+    shutil.rmtree(directory)
+
+
+@pytest.fixture
+def compare(executor, project, assert_same, tmp_path):
+    """Runs on the cluster, doing `steps[i]` after iteration i, and compares with a local run."""
+
+    def run(algorithm, steps, max_iter=200):
+        def callback(so_far):
+            steps.pop(so_far.nit, lambda: None)()
+
+        call = f"{project}/model.py:loss", BOUNDS, (str(tmp_path),)
+        options = {"algorithm": algorithm, "seed": 5, "max_iter": max_iter, "check_every": 10}
+        expected = rayswarm.minimize(*call, executor="local", max_evals=10**7, **options)
+        result = rayswarm.minimize(
+            *call, executor=executor, max_evals=10**7, callback=callback, **options
+        )
+        assert not steps
+        assert_same(result, expected)
+        return result
+
+    return run
+
+
+def hosts_in(visits):
+    return {visit.name for visit in visits.iterdir()}
+
+
+def forget(visits):
+    for visit in visits.iterdir():
+        visit.unlink()
+
+
+def test_a_job_runs_a_users_objective(cluster, project, tmp_path):
+    (visits := tmp_path / "visits").mkdir()
+    problem = {"objective": "model.py:loss", "bounds": BOUNDS, "args": [str(visits)]}
+    settings = {"algorithm": "mpso", "seed": 5, "max_evals": 5000}
+    (project / "job.yaml").write_text(json.dumps(settings | {"problem": problem}))
+    submit = [sys.executable, "-m", "ray.scripts.scripts", "job", "submit"]
+    submit += ["--address", "http://127.0.0.1:8265", "--working-dir", project, "--"]
+    run = [sys.executable, "-m", "rayswarm", "run", "job.yaml", "--out", tmp_path / "run"]
+    done = subprocess.run([*submit, *run], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert len(hosts_in(visits)) >= 2
+    call = f"{project}/model.py:loss", BOUNDS, (str(visits),)
+    expected = rayswarm.minimize(*call, executor="local", **settings)
+    assert rayswarm.load(tmp_path / "run").x.tobytes() == expected.x.tobytes()
+
+
+def test_evaluations_go_where_their_resources_are(cluster, project, tmp_path):
+    call = f"{project}/model.py:loss", BOUNDS, (str(tmp_path),)
+    rayswarm.minimize(*call, algorithm="mpso", max_evals=500, resources={"node:10.77.0.3": 0.1})
+    assert hosts_in(tmp_path) == {"host2"}
+
+
+@pytest.mark.parametrize("name", ALGORITHMS)
+def test_an_algorithm_uses_several_hosts_and_survives_a_lost_actor(name, compare, actors, tmp_path):
+    def check_hosts():
+        assert len(hosts_in(tmp_path)) >= 2
+
+    steps = {
+        20: lambda: forget(tmp_path),
+        30: check_hosts,
+        70: lambda: os.kill(actors("Subswarm")[-1][0], signal.SIGKILL),
+    }
+    compare(ALGORITHMS[name], steps)
+
+
+def test_all_survive_a_lost_coordinator_a_dead_node_and_a_cut_link(compare, actors, tmp_path):
+    steps = {
+        30: lambda: os.kill(actors("Coordinator")[0][0], signal.SIGKILL),
+        70: lambda: operate("kill", 1),
+        110: lambda: operate("cut", 2),
+        170: lambda: forget(tmp_path),
+    }
+    assert compare(all_at_once(), steps).redone_evals > 0
+    assert hosts_in(tmp_path) == {socket.gethostname()}
+
+
+def test_an_autoscaler_sees_the_demand_and_the_node_that_it_adds_is_used(
+    executor, project, tmp_path
+):
+    added = []
+
+    def autoscale(so_far):
+        if not added and get_cluster_status(ADDRESS).resource_demands.ray_task_actor_demand:
+            added.append(operate("start", 3))
+        return "host3" in hosts_in(tmp_path)
+
+    operate("kill", 1)
+    call = f"{project}/model.py:loss", BOUNDS, (str(tmp_path),)
+    options = {"algorithm": "islands", "max_evals": 10**12, "check_every": 50}
+    result = rayswarm.minimize(*call, executor=executor, callback=autoscale, **options)
+    assert "callback" in result.message

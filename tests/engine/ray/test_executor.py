@@ -1,0 +1,98 @@
+"""Real failures of real processes, on one node."""
+
+import os
+import signal
+import time
+
+import pytest
+
+import rayswarm
+from rayswarm.errors import RunError
+
+pytestmark = pytest.mark.usefixtures("ray_session")
+
+BOUNDS = [(-5, 5)] * 3
+ONE_SWARM = {"swarms": [{"rule": "pso", "size": 6, "update": "deferred"}]}
+
+
+def test_few_subswarms_have_an_actor_each_and_none_outlives_the_run(actors, assert_ends):
+    seen = []
+    rayswarm.minimize(
+        rayswarm.problem("rastrigin", dim=3),
+        algorithm={"swarms": [{"rule": "pso", "count": 3}]},
+        callback=lambda _: seen.extend([actors("Subswarm"), actors("Coordinator")]) or True,
+    )
+    assert [len(kind) for kind in seen] == [3, 1]
+    assert actors() == []
+    assert_ends([pid for kind in seen for pid, _ in kind])
+
+
+def test_an_exception_comes_with_its_traceback_and_the_run_can_be_resumed(
+    tmp_path, assert_same, actors, eventually
+):
+    def fragile(x):
+        if (tmp_path / "broken").exists():
+            raise ZeroDivisionError("no licence")
+        return float(x @ x)
+
+    def break_it(so_far):
+        if so_far.nit == 20:
+            (tmp_path / "broken").touch()
+
+    options = {"algorithm": "mpso", "seed": 1, "max_evals": 3000}
+    expected = rayswarm.minimize(fragile, BOUNDS, executor="local", **options)
+    with pytest.raises(ZeroDivisionError, match=r"failed at x = \[") as raised:
+        rayswarm.minimize(fragile, BOUNDS, callback=break_it, out=tmp_path / "run", **options)
+    assert 'raise ZeroDivisionError("no licence")' in str(raised.value.__cause__)
+    eventually(lambda: not actors())
+    (tmp_path / "broken").unlink()
+    assert_same(rayswarm.resume(tmp_path / "run", fragile, executor="local"), expected)
+
+
+def test_a_pool_worker_that_dies_costs_only_its_own_point(tmp_path, assert_same):
+    def slow(x):
+        time.sleep(0.03)
+        try:
+            (tmp_path / "poison").unlink()
+        except FileNotFoundError:
+            return float(x @ x)
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    def poison(so_far):
+        if so_far.nit == 2:
+            (tmp_path / "poison").touch()
+
+    options = {"algorithm": ONE_SWARM, "seed": 1, "max_evals": 30}
+    expected = rayswarm.minimize(slow, BOUNDS, executor="local", **options)
+    result = rayswarm.minimize(slow, BOUNDS, callback=poison, **options)
+    assert_same(result, expected)
+    assert result.redone_evals == 1
+
+
+def test_a_point_that_always_kills_its_process_ends_the_run_and_is_named():
+    with pytest.raises(RunError, match=r"keeps killing its process at x = \[1"):
+        rayswarm.minimize(
+            lambda x: os._exit(1) if x[0] == 1 else 0.0, BOUNDS, algorithm=ONE_SWARM, x0=[1, 2, 3]
+        )
+
+
+def test_a_library_that_a_worker_lacks_is_named():
+    class NeedsLibrary:
+        def __call__(self, x):
+            return 0.0
+
+        def __reduce__(self):
+            return __import__, ("not_installed_here",)
+
+    with pytest.raises(RunError, match=r"cannot import 'not_installed_here'.*install it"):
+        rayswarm.minimize(NeedsLibrary(), BOUNDS, algorithm="pso")
+
+
+def test_a_failure_that_keeps_coming_back_in_a_subswarm_actor_ends_the_run():
+    def deadly(x):
+        return os._exit(1) if x @ x < 1e-200 else float(x @ x)
+
+    with pytest.raises(
+        RunError, match=r"5 times in a row: a subswarm actor was lost|keeps killing"
+    ):
+        rayswarm.minimize(deadly, BOUNDS, algorithm="pso", seed=1, max_evals=10**7)
