@@ -55,7 +55,8 @@ class Dispatcher(Exchange):
             elif type(command) is Relocate:
                 swarm = view.scope[command.swarm]
                 route = view.iteration, view.number, swarm, swarm
-                self.logbook.add_migration(route, *value, np.ones(len(value[0])))
+                ids, fitness = value
+                self.logbook.add_migration(route, ids, fitness, np.ones(len(ids)))
             elif type(command) is OfferGuide:
                 self.offer(view, command.source, command.target, value[None], view.iteration)
             values.append(value if type(command) is ask_for.Evaluate else None)
@@ -122,7 +123,7 @@ class Dispatcher(Exchange):
     def _checked(self, view: View, command: Any) -> Any:
         """Policies are users' code too, and kernels do not check shapes."""
         kind, count = type(command), len(view.scope)
-        if not isinstance(command, Command):
+        if kind not in Command.__args__:
             raise self._fault(view, f"must give commands such as Migrate, not {command!r:.60}")
         for swarm in command[: 2 if kind in (Migrate, OfferGuide) else 1]:
             if not (isinstance(swarm, int | np.integer) and 0 <= swarm < count):

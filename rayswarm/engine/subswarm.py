@@ -25,6 +25,7 @@ from rayswarm.swarms.swarm import (
     VALUE,
     VIOLATION,
     Summary,
+    Swarm,
 )
 
 _STORED_STATUS = (*Summary._fields, "improved")
@@ -40,6 +41,10 @@ class Report(NamedTuple):
 
 
 class Subswarm:
+    """Empty until `start` or `restore`."""
+
+    swarm: Swarm
+
     def __init__(self, plan: Plan, number: int, evaluate: Evaluator | None = None) -> None:
         self.plan, self.number = plan, number
         self.rule = plan.algorithm.rules[number]

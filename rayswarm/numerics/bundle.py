@@ -39,7 +39,7 @@ class Bundle:
         vars(self).update(
             given,
             _items=tuple(map(_item, values)),
-            _numba_type_=_bundle_type(type(self), tuple(map(_kind, values))),
+            _numba_type_=_bundle_type(type(self).__name__, self._fields, tuple(map(_kind, values))),
         )
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -79,14 +79,14 @@ class _BundleType(types.Type):
 
 
 @functools.cache
-def _bundle_type(owner: type[Bundle], kinds: tuple[Any, ...]) -> _BundleType:
+def _bundle_type(title: str, fields: tuple[str, ...], kinds: tuple[Any, ...]) -> _BundleType:
     def member(kind: Any) -> Any:
         if isinstance(kind, _BundleType):
             return kind
         element, ndim = from_dtype(kind[0]), kind[1]
         return element if ndim is None else types.Array(element, ndim, "C")
 
-    return _BundleType(owner.__name__, dict(zip(owner._fields, map(member, kinds), strict=True)))
+    return _BundleType(title, dict(zip(fields, map(member, kinds), strict=True)))
 
 
 register_model(_BundleType)(models.OpaqueModel)

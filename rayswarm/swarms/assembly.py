@@ -52,11 +52,13 @@ def assemble(
     tiles = np.array([space.low, space.high, speed])[:, None].repeat(stride, axis=1)
     links = link(rule.neighborhood, seats.slot, grid_width, rule.complete_at, int(status["key"]))
     return Swarm(
-        *particles,
-        seats.own_inertia,
-        seats.memory,
-        *links,
-        *tiles,
+        **particles._asdict(),
+        **links._asdict(),
+        own_inertia=seats.own_inertia,
+        memory=seats.memory,
+        low=tiles[0],
+        high=tiles[1],
+        speed=tiles[2],
         scratch=np.empty((2, stride, dim)),
         words=np.empty(stride * dim, np.uint32),
         start=start,

@@ -1,0 +1,95 @@
+"""A seed fixes the result, and the answer is true."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import rayswarm
+from rayswarm.engine import logbook
+from rayswarm.engine.coordinator import Coordinator
+from rayswarm.engine.driver import run_plan
+from rayswarm.engine.host import Host
+from rayswarm.engine.local import LocalPost
+from rayswarm.experiment.presets import preset_names
+from rayswarm.testing import check_algorithm
+from tests.subswarms import bowl, plan
+
+
+@pytest.mark.parametrize("preset", preset_names())
+def test_a_preset_conforms(preset):
+    # Long enough for penalty points to move particles.
+    check_algorithm(preset, max_evals=25_003 if "mpso" in preset or "/m2" in preset else 5003)
+
+
+@pytest.mark.parametrize(
+    ("budget", "spent"),
+    [(1, [1, 0, 0]), (7, [4, 3, 0]), (12, [4, 4, 4]), (126, [44, 42, 40])],
+)
+def test_the_last_evaluations_go_out_in_order(budget, spent):
+    result = run_plan(plan([{"size": 4, "count": 3}], max_evals=budget))
+    assert result.history.groupby("swarm")["evals"].last().tolist() == spent
+    assert result.fun == bowl(result.x[None])[0]
+
+
+def test_more_start_points_than_particles_are_all_evaluated():
+    x0 = np.linspace([-9, -9, -9], [1, 1, 1], 11)
+    result = run_plan(plan([{"size": 4}], x0=x0.tolist(), max_iter=0))
+    assert (result.nfev, result.fun, result.history["size"].item()) == (11, 1, 4)
+
+
+def test_history_thins_by_iteration_number_alone():
+    problem, algorithm = rayswarm.problem("sphere", dim=1), {"swarms": [{"size": 1}]}
+    result = rayswarm.minimize(problem, algorithm=algorithm, max_evals=5002)
+    kept = [*range(1024), *range(1024, 2048, 8), *range(2048, 4096, 16), *range(4096, 5001, 32)]
+    assert result.history["iteration"].tolist() == [*kept, 5001]
+
+
+def test_the_migration_log_is_capped_beside_exact_totals(monkeypatch):
+    monkeypatch.setattr(logbook, "MAX_MIGRATIONS", 10)
+    policy = {"kind": "islands", "interval": 1}
+    result = run_plan(plan([{"size": 3, "count": 2}], [policy], max_iter=101))
+    assert result.migrations["iteration"].tolist() == [1, 1, 2, 2, 3, 3, 4, 4, 5, 5]
+    assert result.edges["sent"].tolist() == [100, 100]
+
+
+def test_recorded_positions_are_what_was_evaluated():
+    result = run_plan(plan([{"size": 4, "count": 2}], max_iter=9, record_positions=True))
+    positions = result.positions
+    assert len(positions) == result.nfev == 80
+    assert (bowl(positions[["x0", "x1", "x2"]].to_numpy()) == positions["value"]).all()
+    best = positions.loc[positions["value"].idxmin()]
+    assert (best["swarm"], best["particle"]) == (result.best_swarm, result.best_particle)
+
+
+class OneSlowHost(LocalPost):
+    """Subswarm 0 answers only at every tenth chance."""
+
+    def __init__(self, host):
+        super().__init__(host)
+        self.held, self.chances = [], 0
+
+    def send(self, requests):
+        self.held += [request for request in requests if request.swarm == 0]
+        super().send([request for request in requests if request.swarm != 0])
+
+    def receive(self):
+        self.chances += 1
+        if self.chances % 10 == 0 or not self._replies:
+            held, self.held = self.held, []
+            super().send(held)
+        return super().receive()
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [{"kind": "islands", "interval": 3, "transfer": "move"}, {"kind": "master_slave"}],
+)
+def test_async_lets_fast_subswarms_run_ahead_within_the_budget(policy):
+    run = plan([{"size": 5, "count": 3}], [policy | {"mode": "async"}], max_evals=6001)
+    run = replace(run, longest_round=3)
+    stretch = Coordinator(run, OneSlowHost(Host(run, range(3)))).proceed(60)
+    slow, *fast = (summary.iteration for summary in stretch.summaries)
+    assert min(fast) > 1.5 * slow
+    assert sum(summary.evals for summary in stretch.summaries) == 6001
+    assert len(stretch.tables.migrations) > 5
