@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import logging
 import os
@@ -12,8 +13,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, overload
 
+import llvmlite.binding as llvm
 from numba import types
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
@@ -59,6 +63,18 @@ def _turn(path: str) -> Iterator[None]:
         yield
 
 
+@contextlib.contextmanager
+def _no_collections() -> Iterator[None]:
+    """numba makes millions of objects, which the garbage collector would scan again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
 @functools.cache
 def _announce() -> None:
     logging.getLogger("rayswarm").warning("Compiling kernels for their first use.")
@@ -98,12 +114,46 @@ class _Compiled(CPUDispatcher):
                 self._cache = _Cache(function, caller)
 
     def compile(self, signature: Any) -> Any:
-        with global_compiler_lock, getattr(self._cache, "turn", contextlib.nullcontext()):
+        turn = getattr(self._cache, "turn", contextlib.nullcontext())
+        with global_compiler_lock, turn, _no_collections():
             return super().compile(signature)
 
 
+class _LinkOnlyLibrary(JITCodeLibrary):
+    """Makes no machine code. numba copies a callee's LLVM code into each caller, and never runs it
+    on its own, so only the kernel that Python calls needs to be optimized and assembled."""
+
+    _final_module: Any
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+        self._get_module_for_linking()  # It keeps this for the callers, and for the cache.
+        # numba writes to each function's environment pointer, so those have to exist.
+        names = [g.name for g in self._final_module.global_variables if "NumbaEnv" in g.name]
+        pointers = "".join(f'\n@"{name}" = common global i8* null' for name in names)
+        empty = self._codegen._create_empty_module(self.name)
+        self._final_module = llvm.parse_assembly(f"{empty}{pointers}")
+        self._finalized = False
+        super()._finalize_final_module()
+
+
+class _LinkOnlyCompiler(Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _LinkOnlyLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
 class _Callee(_Compiled):
-    """A kernel as other kernels call it. Leaving out its Python wrapper halves compile times."""
+    """A kernel as other kernels call it: with no Python wrapper and no machine code of its own."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        super().__init__(function, {**options, "no_cpython_wrapper": True}, "kernel")
+        self._compiler.pipeline_class = _LinkOnlyCompiler
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         # numba would compile f(x, 0), f(x, 1) and f(x, i) separately.
@@ -113,7 +163,7 @@ class _Callee(_Compiled):
 class _Kernel(_Compiled):
     @functools.cached_property
     def _callee(self) -> _Callee:
-        return _Callee(self.py_func, {**self.targetoptions, "no_cpython_wrapper": True}, "kernel")
+        return _Callee(self.py_func, self.targetoptions)
 
     @property
     def _numba_type_(self) -> Any:
