@@ -1,12 +1,13 @@
 """CMA-ES as a subswarm: bounds, integers, constraints and restarts around a `Gaussian`."""
 
 import math
-from typing import Annotated, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 from rayswarm.numerics.arrays import Floats, Ints
+from rayswarm.numerics.bundle import Bundle
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.elementary import exp, log
 from rayswarm.numerics.fitness import informative
@@ -19,7 +20,6 @@ from rayswarm.swarms.rules.adaptive.gaussian import (
     deviation,
     draw,
     learn,
-    new_gaussian,
     reset,
 )
 from rayswarm.swarms.rules.adaptive.penalty import adapt_weight, penalize
@@ -34,8 +34,6 @@ from rayswarm.swarms.rules.adaptive.probing import (
 )
 from rayswarm.swarms.swarm import POINT, Swarm
 
-Share = Annotated[float, Field(gt=0, le=1)]
-
 # A larger generation is spread over several iterations, so that it cannot hog the budget.
 _BATCH = 64
 _MAX_POPULATION = 2048
@@ -43,9 +41,11 @@ _MAX_SAMPLE_NUMBERS = 200_000
 # As shares of a coordinate's range: the curved zone inside a bound, and the largest deviation.
 _MARGIN = 0.05
 _WIDEST = 0.3
+# A fresh run starts in this middle share of the box: on average, nearest to the optimum.
+_MIDDLE = 0.3
 
 _RUN = np.dtype(
-    [(name, int) for name in ("number", "generation", "sampled")]
+    [(name, int) for name in ("generation", "sampled")]
     + [(name, float) for name in ("population", "penalty", "best", "record", "lowest", "highest")]
     + [(name, float) for name in ("values", "violations", "last_values", "last_violations")]
     + [("active", bool), ("repairing", bool)],
@@ -53,12 +53,17 @@ _RUN = np.dtype(
 )
 
 
-class _Restarts(NamedTuple):
-    growth: float
-    least_step: float
-    most_step: float
-    spread: float
-    revisit: float
+class _Search(Bundle):
+    run: Any  # A record of type _RUN.
+    fitness: Floats  # (capacity, 2): of the generation in hand
+    # The problem
+    limits: Floats  # (2, D) or more: low, high
+    widths: Floats  # (D,)
+    kinds: Ints  # (D,)
+    # Scratch space
+    points: Floats  # (batch, D)
+    keys: Floats  # (capacity, 2)
+    order: Ints  # (capacity,)
 
 
 class CMA(ProbingRule):
@@ -67,17 +72,17 @@ class CMA(ProbingRule):
     Attributes:
         size: The first run's population. 0 makes it about 4 + 3 ln D.
         growth: Each restart multiplies the population by this (Auger and Hansen, 2005).
-        step: A run's first deviation as a share of the range, or two to draw it between.
-        spread: A run starts in the middle share of the range that this gives,
-        revisit: or with this probability at the champion. Unless it is 0, the first run does.
+        step: A run's first deviation, as a share of the range.
+        revisit: The probability that a restart is at the champion, not near the middle of the box.
+        zoom: Such a run's step is multiplied by a log-uniform factor between this and 1.
         full_up_to: In more dimensions, only the variances are learned, at a cost linear in D.
     """
 
     size: int = Field(0, ge=0, le=MAX_PARTICLES)
-    growth: float = Field(2.0, ge=1, le=100)
-    step: Share | tuple[Share, Share] = 0.15
-    spread: float = Field(0.3, ge=0, le=1)
-    revisit: float = Field(0.0, ge=0, le=1)
+    growth: float = Field(1.6, ge=1, le=100)
+    step: float = Field(0.15, ge=1e-12, le=1)
+    revisit: float = Field(0.5, ge=0, le=1)
+    zoom: float = Field(0.03, ge=1e-12, le=1)
     full_up_to: int = Field(100, ge=0, le=2000)
 
     def initial_size(self, dim: int, max_evals: int) -> int:
@@ -92,82 +97,81 @@ class CMA(ProbingRule):
         capacity = max(population, min(_MAX_POPULATION, _MAX_SAMPLE_NUMBERS // dim) // 2 * 2)
         run = np.zeros(1, _RUN)
         run["population"], run["best"], run["record"] = population, np.inf, np.inf
-        gaussian = new_gaussian(dim, capacity, full=dim <= self.full_up_to)
-        return {"run": run, "fitness": np.zeros((capacity, 2)), **gaussian._asdict()}
+        gaussian = Gaussian.new_state(dim, capacity, full=dim <= self.full_up_to)
+        return {"run": run, "fitness": np.zeros((capacity, 2)), **gaussian}
 
     def advance(self, swarm: Swarm, state: State) -> None:
         size, dim = swarm.position.shape
-        least, most = self.step if isinstance(self.step, tuple) else (self.step, self.step)
-        fitness = state["fitness"]
-        _advance(
-            swarm,
-            Gaussian._make(state[name] for name in Gaussian._fields),
-            state["run"][0],
-            _Restarts(self.growth, least, most, self.spread, self.revisit),
-            start_widths(swarm),
-            coordinate_kinds(swarm),
-            fitness,
-            np.empty((self.most_evaluations(size, dim), dim)),
-            np.empty_like(fitness),
-            np.empty(len(fitness), dtype=np.int64),
+        search = _Search(
+            run=state["run"][0],
+            fitness=state["fitness"],
+            limits=swarm.gate.limits,
+            widths=start_widths(swarm),
+            kinds=coordinate_kinds(swarm),
+            points=np.empty((self.most_evaluations(size, dim), dim)),
+            keys=np.empty_like(state["fitness"]),
+            order=np.empty(len(state["fitness"]), dtype=np.int64),
         )
+        _advance(swarm, Gaussian.of(state), search, self.growth, self.step, self.revisit, self.zoom)
 
 
 @kernel
 def _advance(
     swarm: Swarm,
     gaussian: Gaussian,
-    run: Any,
-    restarts: _Restarts,
-    widths: Floats,
-    kinds: Ints,
-    fitness: Floats,
-    points: Floats,
-    keys: Floats,
-    order: Ints,
+    search: _Search,
+    growth: float,
+    step: float,
+    revisit: float,
+    zoom: float,
 ) -> None:
-    limits, champion = swarm.gate.limits, swarm.gate.champion[POINT:]
+    run, fitness, points, order = search.run, search.fitness, search.points, search.order
     while next_iteration(swarm):
         if not run.active:
-            known = informative((swarm.status.violation, swarm.status.best))
-            chance = uniform(swarm.stream) if run.number else 0.0
-            if known and chance < restarts.revisit:
-                for d in range(widths.size):
-                    gaussian.mean[d] = unfold(champion[d], limits[0, d], limits[1, d], widths[d])
-            else:
-                # Where the middle gave nothing to go by, the whole box is searched.
-                draw_point(
-                    swarm.stream, swarm.start, restarts.spread if known else 1.0, gaussian.mean
-                )
-            _restart(gaussian, run, restarts, swarm.stream, widths)
-        population = gaussian.scalars[0].population
+            narrowing = _choose_start(swarm, search, revisit, zoom, gaussian.mean)
+            if run.generation > 1:  # With nothing to rank, a run says nothing about its size.
+                run.population = min(run.population * growth, len(fitness))
+            reset(gaussian, (int(run.population) + 1) // 2 * 2, step * narrowing, search.widths)
+            _begin(run)
+        population = gaussian.scalars.population
         count = min(population - run.sampled, len(points))
-        _sample(gaussian, swarm.stream, run.sampled // 2, limits, widths, points[:count])
+        _sample(gaussian, search, swarm.stream, count)
         probe(swarm, points, fitness[run.sampled :], count)
         run.sampled += count
         if run.sampled < population:
             continue
         run.sampled = 0
         run.penalty = adapt_weight(fitness[:population], run.penalty)
-        penalize(fitness[:population], run.penalty, keys)
-        rank_rows(keys, order, population)
+        penalize(fitness[:population], run.penalty, search.keys)
+        rank_rows(search.keys, order, population)
         run.active = (
-            _promising(run, fitness, order[:population], widths.size)
+            _promising(run, fitness, order[:population], points.shape[1])
             and learn(gaussian, order, points)
-            and _limit_deviations(gaussian, widths, kinds)
+            and _limit_deviations(gaussian, search.widths, search.kinds)
         )
 
 
 @kernel
-def _restart(
-    gaussian: Gaussian, run: Any, restarts: _Restarts, stream: Stream, widths: Floats
-) -> None:
-    if run.generation > 1:  # A run that found nothing to rank says nothing about the population.
-        run.population = min(run.population * restarts.growth, len(gaussian.weights))
-    ratio = restarts.most_step / restarts.least_step
-    step = restarts.least_step * exp(uniform(stream) * log(ratio))
-    reset(gaussian, (int(run.population) + 1) // 2 * 2, step, widths)
-    run.number, run.generation, run.active = run.number + 1, 0, True
+def _choose_start(
+    swarm: Swarm, search: _Search, revisit: float, zoom: float, mean: Floats
+) -> float:
+    """Set the next run's mean, and return the factor on its step."""
+    run, limits, champion = search.run, search.limits, swarm.gate.champion[POINT:]
+    if not informative((swarm.status.violation, swarm.status.best)):
+        draw_point(swarm.stream, swarm.start, 1.0, mean)
+        return 1.0
+    lost = run.generation == 1  # The last run saw nothing but NaN.
+    if run.generation and not lost and uniform(swarm.stream) >= revisit:
+        draw_point(swarm.stream, swarm.start, _MIDDLE, mean)
+        return 1.0
+    for d in range(mean.size):
+        mean[d] = unfold(champion[d], limits[0, d], limits[1, d], search.widths[d])
+    return exp(uniform(swarm.stream) * log(zoom)) if run.generation else 1.0
+
+
+@kernel
+def _begin(run: Any) -> None:
+    run.generation, run.active = 0, True
     run.record = min(run.record, run.best)
     run.penalty = run.values = run.violations = 0.0
     run.best = run.lowest = run.last_values = run.last_violations = np.inf
@@ -175,14 +179,14 @@ def _restart(
 
 
 @kernel
-def _sample(
-    gaussian: Gaussian, stream: Stream, pair: int, limits: Floats, widths: Floats, points: Floats
-) -> None:
-    """Fill `points` with the generation's samples from this pair on, folded into the bounds."""
-    for row in range(len(points)):
+def _sample(gaussian: Gaussian, search: _Search, stream: Stream, count: int) -> None:
+    """Put the generation's next samples in `points`, folded into the bounds."""
+    points, limits, widths = search.points, search.limits, search.widths
+    pair = search.run.sampled // 2
+    for row in range(count):
         if row % 2 == 0:
             draw(gaussian, stream, pair + row // 2)
-        sigma = gaussian.scalars[0].sigma * (1 - 2 * (row % 2))
+        sigma = gaussian.scalars.sigma * (1 - 2 * (row % 2))
         step = gaussian.steps[pair + row // 2]
         for d in range(widths.size):
             free = gaussian.mean[d] + sigma * gaussian.scale[d] * step[d]
@@ -222,7 +226,7 @@ def unfold(x: float, low: float, high: float, width: float) -> float:
 @kernel
 def _limit_deviations(gaussian: Gaussian, widths: Floats, kinds: Ints) -> bool:
     """Keep integers changing and no coordinate too wide. False once no step has any effect."""
-    least = min(0.2, gaussian.scalars[0].mu_eff / widths.size)
+    least = min(0.2, gaussian.scalars.mu_eff / widths.size)
     moving = False
     for d in range(widths.size):
         floor = least if kinds[d] & INTEGER else 0.0
@@ -249,7 +253,7 @@ def _promising(run: Any, fitness: Floats, order: Ints, dim: int) -> bool:
     run.lowest = min(run.lowest, fitness[best, 1], fitness[middle, 1])
     run.highest = max(run.highest, fitness[best, 1], fitness[middle, 1])
     run.repairing |= fitness[middle, 0] > 1.001 * fitness[best, 0]
-    if run.generation % (5 + 10 * dim // len(order)) == 0:
+    if run.generation % (5 + 5 * dim // len(order)) == 0:
         span = run.highest - run.lowest
         if span < 0.03 * (min(run.lowest, run.best) - run.record):
             return False

@@ -4,12 +4,11 @@ Where the variables hardly interact, this finds in hundreds of evaluations per d
 rotation-invariant rule does not find in millions.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from pydantic import Field
 
 from rayswarm.numerics.arrays import Floats, Ints, copy_into
+from rayswarm.numerics.bundle import Bundle
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import better, fitness_at, informative, set_fitness
 from rayswarm.numerics.random import uniform
@@ -33,7 +32,7 @@ _DOUBLINGS = 3
 _GOLDEN = 0.382
 
 
-class _Line(NamedTuple):
+class _Line(Bundle):
     """Scratch space for one line search, with room for `k` evaluations."""
 
     places: Floats  # (k,): the coordinate's values, in the order of evaluation

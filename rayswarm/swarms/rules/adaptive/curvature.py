@@ -1,10 +1,9 @@
 """The limited-memory BFGS direction (Nocedal, 1980), on the coordinates that are free to move."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from rayswarm.numerics.arrays import Floats, Ints
+from rayswarm.numerics.bundle import Bundle
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.linear import add_scaled, dot, rescale
 
@@ -12,7 +11,7 @@ from rayswarm.numerics.linear import add_scaled, dot, rescale
 _FIRST_STEP, _LONGEST_STEP = 0.1, 0.5
 
 
-class Curvature(NamedTuple):
+class Curvature(Bundle):
     """The last steps, in a ring, and how the gradient changed along each."""
 
     steps: Floats  # (memory, D): s

@@ -6,15 +6,17 @@ Cholesky factor stands in for the eigendecomposition (Krause, Arbonès and Igel,
 dimensions only the diagonal is learned (Ros and Hansen, 2008).
 """
 
-from typing import Any, NamedTuple
+from typing import Any, Self
 
 import numpy as np
 
 from rayswarm.numerics.arrays import Floats, Ints, copy_into
+from rayswarm.numerics.bundle import Bundle
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.elementary import exp, log
 from rayswarm.numerics.linear import add_scaled, cholesky, dot, fill_normal, rescale
 from rayswarm.numerics.random import Stream
+from rayswarm.swarms.rule import State
 
 # Mirrored samples are less noisy than independent ones, so the tutorial's rates can be raised.
 _RANK_MU_GAIN = 1.5
@@ -22,13 +24,13 @@ _DAMPING_GAIN = 0.7
 # Making more directions than this orthogonal costs more than the rest of the sampling.
 _ORTHOGONAL_BLOCK = 16
 
-SCALARS = np.dtype(
+_SCALARS = np.dtype(
     [("population", int)]
     + [(name, float) for name in ("sigma", "mu_eff", "c_1", "c_mu", "c_c", "c_s", "d_s", "filled")]
 )
 
 
-class Gaussian(NamedTuple):
+class Gaussian(Bundle):
     """Sample 2k is `mean + sigma * scale * steps[k]`, and sample 2k + 1 is its mirror image."""
 
     mean: Floats  # (D,)
@@ -39,20 +41,23 @@ class Gaussian(NamedTuple):
     weights: Floats  # (capacity,): by rank, negative for the worse half
     normals: Floats  # (capacity / 2, D): z
     steps: Floats  # (capacity / 2, D): y = factor @ z
-    scalars: Any  # (1,), of type SCALARS
+    scalars: Any  # A record of type _SCALARS.
 
+    @classmethod
+    def new_state(cls, dim: int, capacity: int, full: bool) -> State:
+        square, pairs = (dim, dim) if full else (0, 0), (capacity // 2, dim)
+        shapes = (dim,), (dim,), square, square, (2, dim), (capacity,), pairs, pairs
+        return dict(zip(cls._fields, [*map(np.zeros, shapes), np.zeros(1, _SCALARS)], strict=True))
 
-def new_gaussian(dim: int, capacity: int, full: bool) -> Gaussian:
-    square = (dim, dim) if full else (0, 0)
-    pairs = (capacity // 2, dim)
-    shapes = (dim,), (dim,), square, square, (2, dim), (capacity,), pairs, pairs
-    return Gaussian._make([*map(np.zeros, shapes), np.zeros(1, SCALARS)])
+    @classmethod
+    def of(cls, state: State) -> Self:
+        return cls(**state | {"scalars": state["scalars"][0]})
 
 
 @kernel
 def reset(gaussian: Gaussian, population: int, sigma: float, scale: Floats) -> None:
     """Forget all but the mean, and set the weights and rates for an even population."""
-    own, weights, dim = gaussian.scalars[0], gaussian.weights, scale.size
+    own, weights, dim = gaussian.scalars, gaussian.weights, scale.size
     own.population, own.sigma, own.filled = population, sigma, 0.0
     copy_into(gaussian.scale, scale)
     for row in range(dim):
@@ -101,7 +106,7 @@ def draw(gaussian: Gaussian, stream: Stream, pair: int) -> None:
 def deviation(gaussian: Gaussian, d: int) -> float:
     """The standard deviation of one coordinate."""
     variance = gaussian.covariance[d, d] if len(gaussian.covariance) else 1.0
-    return gaussian.scalars[0].sigma * gaussian.scale[d] * np.sqrt(variance)
+    return gaussian.scalars.sigma * gaussian.scale[d] * np.sqrt(variance)
 
 
 @kernel
@@ -110,7 +115,7 @@ def learn(gaussian: Gaussian, order: Ints, work: Floats) -> bool:
 
     `work` is scratch space, `(2, D)` or more.
     """
-    own, dim = gaussian.scalars[0], gaussian.mean.size
+    own, dim = gaussian.scalars, gaussian.mean.size
     mean_z, mean_y = work[0], work[1]
     for d in range(dim):
         mean_z[d] = mean_y[d] = 0.0

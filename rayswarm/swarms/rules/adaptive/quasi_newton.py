@@ -4,12 +4,13 @@ An iteration has two batches: a point with its gradient, and then a few steps al
 direction. The next point is where a parabola through the best of those steps is lowest.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 from rayswarm.numerics.arrays import Floats, Ints, copy_into
+from rayswarm.numerics.bundle import Bundle
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import Fitness, better, fitness_at
 from rayswarm.problems.space import INTEGER, PINNED
@@ -41,7 +42,7 @@ _RUN = np.dtype(
 )
 
 
-class _Descent(NamedTuple):
+class _Descent(Bundle):
     """Gradients and steps are in units of each coordinate's width."""
 
     # Kept between iterations, (D,) each
@@ -79,8 +80,8 @@ class QuasiNewton(ProbingRule):
     def new_state(self, swarm: Swarm) -> State:
         dim = swarm.position.shape[1]
         steps, changes = np.zeros((2, self.memory, dim))
-        curvature = Curvature(steps, changes, count=np.zeros(1, dtype=np.int64))
-        return {"run": np.zeros(1, _RUN), "vectors": np.zeros((4, dim)), **curvature._asdict()}
+        curvature = {"steps": steps, "changes": changes, "count": np.zeros(1, dtype=np.int64)}
+        return {"run": np.zeros(1, _RUN), "vectors": np.zeros((4, dim)), **curvature}
 
     def advance(self, swarm: Swarm, state: State) -> None:
         dim = swarm.position.shape[1]
@@ -98,7 +99,7 @@ class QuasiNewton(ProbingRule):
             work=np.empty((3, dim)),
             alphas=np.empty(self.memory),
         )
-        curvature = Curvature._make(state[name] for name in Curvature._fields)
+        curvature = Curvature(state["steps"], state["changes"], state["count"])
         _advance(swarm, descent, curvature, state["run"][0])
 
 
