@@ -127,6 +127,8 @@ class Driver:
         self._snapshots, self._writes, self._displays = _Cadence(), _Cadence(), _Cadence()
         self._attempts = 0
         self._heard = -1  # The last iteration that the callback has seen.
+        self._told_to_stop = False
+        self._furthest_loss = 0  # In evaluations.
         self._began: float | None = None
 
     def run(
@@ -134,24 +136,29 @@ class Driver:
     ) -> Outcome:
         try:
             self._write()
-            while True:
-                try:
-                    with self._interrupts.breakable():
-                        self._attempt(wants_stop, watch)
-                    break
-                except WorkersLost as loss:
-                    self._count_loss(loss)
-        except KeyboardInterrupt:
-            self._outcome = replace(self._outcome, stop="interrupted", interrupted=True)
+            self._persevere(wants_stop, watch)
+            self._write()  # First, since closing Ray can outlast a preempted machine's notice.
         except BaseException:
             with contextlib.suppress(RunError):  # The first cause is the one to report.
                 self._write()
             raise
         finally:
             self._executor.close()
-        self._write()
         redone = self._saved.redone_evals + self._executor.redone_evals
         return replace(self._outcome, redone_evals=redone)
+
+    def _persevere(
+        self, wants_stop: Callable[[Outcome], bool], watch: Callable[[Progress], None] | None
+    ) -> None:
+        while True:
+            try:
+                with self._interrupts.breakable():
+                    return self._attempt(wants_stop, watch)
+            except WorkersLost as loss:
+                self._count_loss(loss)
+            except KeyboardInterrupt:
+                self._outcome = replace(self._outcome, stop="interrupted", interrupted=True)
+                return
 
     def _attempt(
         self, wants_stop: Callable[[Outcome], bool], watch: Callable[[Progress], None] | None
@@ -171,9 +178,9 @@ class Driver:
             self._outcome = outcome = Outcome(plan, stretch.summaries, stretch.champion, logged)
             stop = stretch.stop
             if stretch.checked and outcome.nit > self._heard:
-                self._heard = outcome.nit
-                if wants_stop(outcome):
-                    stop = stop or "stopped by the callback"
+                self._heard, self._told_to_stop = outcome.nit, wants_stop(outcome)
+            if self._told_to_stop and outcome.nit >= self._heard:
+                stop = stop or "stopped by the callback"
             elapsed = time.perf_counter() - self._began
             seconds = min(_STRETCH_SECONDS, (plan.max_time or float("inf")) - elapsed)
             if stop is None and (self._interrupts.requested or seconds <= 0):
@@ -186,9 +193,10 @@ class Driver:
 
     def _keep_safe(self, logged: tuple[Tables, ...], final: bool) -> None:
         needed = self._directory is not None or (self._executor.fallible and not final)
-        if needed and (final or self._snapshots.due(0.0)):
+        # After a loss, whatever it costs, until the run is past the point where it failed.
+        if needed and (final or self._attempts or self._snapshots.due(0.0)):
             snapshot = self._snapshots.do(lambda: self._executor.call("snapshot"))
-            if _evals_in(snapshot) > _evals_in(self._saved.snapshot):
+            if _evals_in(snapshot) > self._furthest_loss:
                 self._attempts = 0
             self._saved = self._saved._replace(snapshot=snapshot, tables=logged)
         # The first comes early, since a run that will be killed gives no notice.
@@ -201,9 +209,10 @@ class Driver:
         if self._attempts >= _MOST_ATTEMPTS:
             raise RunError(f"the run failed {self._attempts} times in a row: {loss}") from loss
         saved = self._saved
-        lost = max(loss.spent or 0, self._outcome.nfev) - _evals_in(saved.snapshot)
+        reached = max(loss.spent or 0, self._outcome.nfev)
+        self._furthest_loss = max(self._furthest_loss, reached)
+        lost = reached - _evals_in(saved.snapshot)
         self._saved = saved._replace(redone_evals=saved.redone_evals + max(0, lost))
-        self._snapshots = _Cadence()
 
     def _write(self) -> None:
         if self._directory is not None and self._saved is not self._written:

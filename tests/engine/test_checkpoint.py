@@ -152,6 +152,18 @@ def test_lost_work_is_redone_and_reported_apart():
     assert heard == list(range(1, result.nit + 1))
 
 
+def test_a_stop_from_the_callback_survives_a_loss():
+    losses = []
+
+    def stop(so_far):
+        losses.extend([True] * (so_far.nit == 5))
+        return so_far.nit == 5
+
+    flaky = Flaky(lambda n: bool(losses and losses.pop()))
+    assert run_plan(plan([{"size": 5}]), flaky, callback=stop).nit == 5
+    assert not losses
+
+
 def test_a_failure_that_keeps_coming_back_ends_the_run_with_its_cause():
     with pytest.raises(rayswarm.RunError, match="5 times in a row: the node is gone"):
         run_plan(plan([{"size": 5}]), Flaky(lambda n: True))
