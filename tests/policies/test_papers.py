@@ -98,7 +98,7 @@ def test_every_improvement_of_the_master_reaches_each_slave_and_nothing_flows_ba
     assert best.tolist() == alone["best"].tolist()
     found = best[best.diff() != 0].loc[: 99 - delay]
     for slave in (1, 2):
-        offers = result.migrations.query("target == @slave")
+        offers = result.migrations[result.migrations["target"] == slave]
         assert (offers["iteration"] - delay).tolist() == found.index.tolist()
         assert offers["fitness"].tolist() == found.tolist()
     assert set(result.migrations["source"]) == {0}

@@ -7,6 +7,7 @@ import pytest
 from scipy.cluster.vq import kmeans2
 
 from rayswarm.numerics.random import fill_words
+from rayswarm.swarms.rules.standard.stereotyping import lloyd_step
 from rayswarm.swarms.swarm import POINT, VALUE
 from tests.subswarms import bowl, member, values
 
@@ -39,8 +40,17 @@ def before_step(rule, **settings):
 
 
 def cluster_centres(s):
-    centres, labels = kmeans2(s.p, s.subswarm.state["centres"].copy(), iter=1, minit="matrix")
+    centres, labels = kmeans2(
+        s.p, s.subswarm.state["centres"].copy(), iter=1, minit="matrix", missing="raise"
+    )
     return centres[labels]
+
+
+def test_an_empty_cluster_takes_the_point_farthest_from_its_centre():
+    points, centres = np.array([[0.0], [1.0], [5.0]]), np.array([[1.0], [90.0]])
+    cluster = np.empty(3, int)
+    lloyd_step(points, np.zeros((3, 2)), centres, cluster)
+    assert (cluster.tolist(), centres.tolist()) == ([0, 0, 1], [[0.5], [5.0]])
 
 
 def test_standard_pso():
@@ -73,9 +83,8 @@ def test_immediate_updates_let_later_particles_see_earlier_ones():
     s.expect(velocity)
 
 
-@pytest.mark.filterwarnings("ignore:One of the clusters is empty")
 def test_stereotyping():
-    s = before_step("stereotyping")
+    s = before_step("stereotyping", clusters=3)
     r1, r2 = s.factors()
     own = cluster_centres(s)
     s.expect(W * s.v + C * r1 * (own - s.x) + C * r2 * (s.p[s.ranked[:, 0]] - s.x))
@@ -101,7 +110,6 @@ def test_weighted_fips():
     s.expect(W * s.v + sum(pulls))
 
 
-@pytest.mark.filterwarnings("ignore:One of the clusters is empty")
 def test_ranked_fips_with_stereotyping():
     s = before_step("stereotyping_fips")
     r = [*s.factors(), *s.factors(), *s.factors()]

@@ -6,6 +6,7 @@ from pydantic import Field
 from rayswarm.numerics.arrays import Floats, Ints, copy_into, flat
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import fitness_at, informative
+from rayswarm.numerics.reductions import squared_distance
 from rayswarm.swarms.iteration import next_iteration
 from rayswarm.swarms.motion import gather_guides, pull, step
 from rayswarm.swarms.rule import CONSTRICTED_PULL, Coefficient, Rule, State
@@ -34,19 +35,18 @@ class Stereotyping(Clustered):
 
 
 @kernel(inline=True)
-def _squared_distance(a: Floats, b: Floats) -> float:
-    # Four sums that do not wait for each other, added in a fixed order.
-    s0 = s1 = s2 = s3 = 0.0
-    whole = a.size & ~3
-    for start in range(0, whole, 4):
-        d = np.uint64(start)
-        s0 += (a[d] - b[d]) ** 2
-        s1 += (a[d + np.uint64(1)] - b[d + np.uint64(1)]) ** 2
-        s2 += (a[d + np.uint64(2)] - b[d + np.uint64(2)]) ** 2
-        s3 += (a[d + np.uint64(3)] - b[d + np.uint64(3)]) ** 2
-    for rest in range(whole, a.size):
-        s0 += (a[rest] - b[rest]) ** 2
-    return (s0 + s1) + (s2 + s3)
+def _keep_occupied(points: Floats, centres: Floats, cluster: Ints, index: int) -> None:
+    """An empty cluster takes the point farthest from its centre, or they all end up as one."""
+    for row in range(len(points)):
+        if cluster[row] == index:
+            return
+    farthest, longest = 0, -1.0
+    for row in range(len(points)):
+        distance = squared_distance(points[row], centres[cluster[row]])
+        if distance > longest:
+            farthest, longest = row, distance
+    cluster[farthest] = index
+    copy_into(centres[index], points[farthest])
 
 
 @kernel
@@ -55,10 +55,12 @@ def lloyd_step(points: Floats, fitness: Floats, centres: Floats, cluster: Ints) 
     for row in range(len(points)):
         nearest, shortest = 0, np.inf
         for index in range(len(centres)):
-            distance = _squared_distance(points[row], centres[index])
-            if distance < shortest:
-                nearest, shortest = index, distance
+            distance = squared_distance(points[row], centres[index])
+            nearest += (index - nearest) * (distance < shortest)
+            shortest = distance if distance < shortest else shortest
         cluster[row] = nearest
+    for index in range(len(centres)):
+        _keep_occupied(points, centres, cluster, index)
     for index in range(len(centres)):
         centre, members = centres[index], 0
         for row in range(len(points)):
