@@ -66,7 +66,7 @@ def cells_of(study: Study, source: Mapping[str, Any], base_dir: Path) -> list[Ce
         with located(source, "problems", number):
             own = shared | entry.settings()
             own["base_dir"] = base_dir / own["base_dir"]
-            problem = entry.problem()
+            problem = entry.problem_settings()
             problem.build(0, own["base_dir"])
         problems.append(problem)
         settings.append(own | {"problem": _with_parameters(problem, [*entry.paths, *study.sweep])})

@@ -29,8 +29,9 @@ class ProblemEntry(Settings):
     That may be any setting of a run, such as `max_evals`, or a dotted path into the algorithm.
     """
 
-    model_config = ConfigDict(extra="allow")
+    model_config = ConfigDict(extra="allow", json_schema_extra={"type": ["object", "string"]})
 
+    problem: ProblemSettings | None = Field(None, description="Or write its keys in the entry")
     label: str | int | None = None
     runs: Runs | None = None
     precision: Precision | None = None
@@ -51,20 +52,20 @@ class ProblemEntry(Settings):
         checked = RunSettings.model_validate(given)
         return {key: getattr(checked, key) for key in given}
 
-    def problem(self) -> ProblemSettings:
-        """Its keys may stand in the entry itself, or under `problem` as in an experiment file."""
+    def problem_settings(self) -> ProblemSettings:
         taken = {*self.paths, *RunSettings.model_fields}
         own = {key: value for key, value in self._others.items() if key not in taken}
         for key in own.keys() & {"seed", "algorithm", "algorithms", "sweep"}:
             raise SettingError(f"{key!r} is the same for every problem; move it to the top", key)
-        for key in own.keys() - {"problem", *ProblemSettings.model_fields}:
+        for key in own.keys() - set(ProblemSettings.model_fields):
             # Any other key may be a parameter of the problem, so only a near miss is refused here.
             if near := get_close_matches(key, taken | set(type(self).model_fields), 1, 0.8):
                 raise SettingError(unknown_name("key", key, near), key)
-        given = own.pop("problem", {})
-        if not isinstance(given, Mapping):
-            given = {"name" if isinstance(given, str) and ":" not in given else "objective": given}
-        return ProblemSettings.model_validate({**given, **own})
+        if self.problem is None:
+            return ProblemSettings.model_validate(own)
+        for key in own:
+            raise SettingError(f"{key!r} belongs under 'problem'", key)
+        return self.problem
 
     @property
     def _others(self) -> dict[str, Any]:

@@ -138,6 +138,7 @@ class _Ledger:
             for trial in self.trials
             if (record := stored.get((cells[trial.cell].key, trial.seed))) and not record["failure"]
         }
+        self.versions = library_versions()
         self.skipped, self.failed = len(self.records), 0
         self.started = self.table_due = time.monotonic()
 
@@ -168,7 +169,7 @@ class _Ledger:
             sweep=list(self.settings.sweep),
             planned=len(self.trials),
             baseline=self.settings.baseline,
-            versions=library_versions(),
+            versions=self.versions,
         )
         if self.directory is not None:
             result.store(self.directory)

@@ -14,9 +14,14 @@ from rayswarm.engine.logbook import HISTORY
 from rayswarm.engine.outcome import Outcome
 from rayswarm.engine.plan import Plan
 from rayswarm.numerics.arrays import Floats, Ints
+from rayswarm.numerics.compile import kernel
 from rayswarm.problems.problem import Problem
 from rayswarm.studies import curves
 from rayswarm.studies.journal import Record
+
+_SWARM, _ITERATION, _EVALS, _VIOLATION, _BEST = map(
+    HISTORY.index, ("swarm", "iteration", "evals", "violation", "best")
+)
 
 
 class Trial(NamedTuple):
@@ -77,14 +82,23 @@ def failed(error: BaseException) -> Record:
 def _best_so_far(outcome: Outcome) -> tuple[Ints, Floats]:
     """After each iteration in the history: all evaluations, and the best feasible value."""
     history = outcome.tables.history
-    rows = dict(zip(HISTORY, history[np.argsort(history[:, 1], kind="stable")].T, strict=True))
-    # A subswarm counts its own evaluations, and need not have a row at every iteration.
-    by_swarm = np.argsort(rows["swarm"], kind="stable")
-    own = rows["evals"][by_swarm]
-    first = np.diff(rows["swarm"][by_swarm], prepend=-1) > 0
-    spent = np.empty(len(own))
-    spent[by_swarm] = np.where(first, own, np.diff(own, prepend=0))
+    evals, best = np.empty(len(history), np.int64), np.empty(len(history))
+    order = np.argsort(history[:, _ITERATION], kind="stable")
+    count = _accumulate(history, order, np.zeros(len(outcome.summaries)), evals, best)
+    return evals[:count], best[:count]
 
-    best = np.minimum.accumulate(np.where(rows["violation"] == 0, rows["best"], np.inf))
-    ends = np.flatnonzero(np.diff(rows["iteration"], append=np.inf))
-    return np.cumsum(spent)[ends].astype(np.int64), best[ends]
+
+@kernel
+def _accumulate(history: Floats, order: Ints, spent: Floats, evals: Ints, best: Floats) -> int:
+    count, iteration, total, lowest = 0, -1.0, 0.0, np.inf
+    for row in order:
+        # A subswarm counts its own evaluations, and need not have a row at every iteration.
+        swarm = int(history[row, _SWARM])
+        total += history[row, _EVALS] - spent[swarm]
+        spent[swarm] = history[row, _EVALS]
+        if history[row, _VIOLATION] == 0:
+            lowest = min(lowest, history[row, _BEST])
+        if history[row, _ITERATION] != iteration:
+            count, iteration = count + 1, history[row, _ITERATION]
+        evals[count - 1], best[count - 1] = total, lowest
+    return count

@@ -1,13 +1,18 @@
 """From a study file to its experiments, and what is said about a wrong one."""
 
 import json
+from pathlib import Path
 
+import jsonschema
 import pytest
+import yaml
 
 import rayswarm
 from rayswarm.errors import InputError
+from rayswarm.experiment.documents import read_document
 from rayswarm.policies.policy import Policy
 
+ROOT = Path(__file__).parents[2]
 SPHERE = {"name": "sphere", "dim": 2}
 
 
@@ -124,3 +129,22 @@ def test_a_mistake_is_named_with_its_line_before_any_work(tmp_path, old, new, me
     with pytest.raises(InputError, match=message):
         rayswarm.study(path, executor="local", out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_the_published_schema_takes_real_files_and_refuses_a_misspelling():
+    schema = json.loads((ROOT / "docs/study.schema.json").read_text("utf-8"))
+    validator = jsonschema.Draft202012Validator(schema)
+    for text in (
+        FILE,
+        (ROOT / "examples/topologies.yaml").read_text(),
+        "{problems: [a], algorithms: [pso]}",
+    ):
+        validator.validate(yaml.safe_load(text))
+    assert not validator.is_valid(yaml.safe_load(FILE.replace("runs", "rnus")))
+
+
+def test_the_example_is_five_topologies_by_three_intervals_on_four_problems():
+    example = read_document(ROOT / "examples/topologies.yaml") | {"runs": 1, "max_evals": 120}
+    trials = rayswarm.study(example, executor="local").trials
+    assert trials["failure"].isna().all()
+    assert trials["algorithm"].value_counts().tolist() == [5 * 3 * 4, 4, 4]

@@ -75,8 +75,9 @@ def targets(study: StudyResult) -> Figure:
     """The share of targets reached over evaluations, on all cases together."""
     lines, columns = _lines_and_columns(study)
     colours = _colours(study, lines)
-    most = max(study.trials["nfev"].max(), 100)
-    shares = curves.targets_reached(study.trials, np.geomspace(most / 300, most, 120).round())
+    ends = study.trials.groupby("case")["nfev"].max().clip(lower=100)
+    evals = curves.grid(ends.max())
+    shares = curves.targets_reached(study.trials, np.unique(evals[evals >= ends.min() / 200]))
     figure, grid = panels(len(columns), len(columns), height=3.0, sharey=True)
     for axes, (title, variants) in zip(grid, columns.items(), strict=True):
         for variant in variants:
@@ -159,10 +160,10 @@ def critical_difference(study: StudyResult) -> Figure:
     for place, (variant, rank) in enumerate(ranks.items()):
         on_left = place < half
         depth = first_label + (place if on_left else len(ranks) - 1 - place)
-        edge = left if on_left else right
+        edge, words = left if on_left else right, [plain(variant, 60), f"{rank:.2f}"]
         axes.plot([rank, rank, edge], [0, depth, depth], color="#555555", lw=0.8, clip_on=False)
         axes.annotate(
-            f"{plain(variant, 60)}  {rank:.2f}" if on_left else f"{rank:.2f}  {plain(variant, 60)}",
+            "\N{EM SPACE}".join(words if on_left else words[::-1]),
             (edge, depth),
             xytext=(-4 if on_left else 4, 0),
             textcoords="offset points",

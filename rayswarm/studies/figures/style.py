@@ -38,6 +38,7 @@ STYLE: dict[Any, Any] = {
     "lines.linewidth": 1.4,
     "legend.frameon": False,
     "figure.constrained_layout.use": True,
+    "figure.constrained_layout.h_pad": 0.07,
     # Text stays text, so that it can be searched and edited, and journals accept the fonts.
     "svg.fonttype": "none",
     "pdf.fonttype": 42,

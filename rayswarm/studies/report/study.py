@@ -1,5 +1,7 @@
 """The report on a study."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -114,5 +116,9 @@ def _tests(comparisons: pd.DataFrame) -> str:
         f"How often each variant differs from {whom}, over all problems: Wilcoxon's signed-rank "
         f"test on runs with the same seed, at {ALPHA:.0%} after Holm's correction within a problem."
     )
+    # With n runs the smallest p-value is 2 / 2**n, which Holm's correction multiplies.
+    runs, tests = comparisons["runs"].max(), comparisons["case"].value_counts().min()
+    if (needed := math.floor(math.log2(2 * tests / ALPHA)) + 1) > runs:
+        caption += f" These tests need at least {needed} runs to show a difference, not {runs}."
     effect = "A12 is the chance that a run of the variant beats a run of the one it is set against."
     return page.table(tally, caption) + page.folded("Every test", page.table(comparisons, effect))
