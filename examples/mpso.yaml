@@ -5,7 +5,7 @@ max_evals: 300000
 seed: 1
 algorithm: # The same as `algorithm: mpso`.
   swarms:
-    - {name: fips, rule: ranked_fips, size: 25, neighborhood: von_neumann, bounds: fly}
-    - {name: clusters, rule: stereotyping, size: 25, neighborhood: von_neumann, bounds: fly}
+    - {name: fips, rule: ranked_fips, size: 25, bounds: fly, first_velocity: search_space}
+    - {name: clusters, rule: stereotyping, size: 25, bounds: fly, first_velocity: search_space}
   policies:
     - {kind: penalty_points, limit: 60, ratio: 2}

@@ -1,4 +1,4 @@
-"""The interaction of PSO-DLP (Shen, Wei, Zeng and Chen, 2016)."""
+"""The interaction of PSO-DLP (Shen et al., 2016)."""
 
 from collections.abc import Iterable
 from typing import ClassVar, Literal

@@ -40,6 +40,7 @@ def before_step(rule, **settings):
 
 
 def cluster_centres(s):
+    s.subswarm.state["centres"][:] = s.p[:5]  # So that no cluster is empty.
     centres, labels = kmeans2(
         s.p, s.subswarm.state["centres"].copy(), iter=1, minit="matrix", missing="raise"
     )
@@ -84,7 +85,7 @@ def test_immediate_updates_let_later_particles_see_earlier_ones():
 
 
 def test_stereotyping():
-    s = before_step("stereotyping", clusters=3)
+    s = before_step("stereotyping")
     r1, r2 = s.factors()
     own = cluster_centres(s)
     s.expect(W * s.v + C * r1 * (own - s.x) + C * r2 * (s.p[s.ranked[:, 0]] - s.x))

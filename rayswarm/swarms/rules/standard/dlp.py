@@ -1,4 +1,4 @@
-"""The two learning patterns of PSO-DLP (Shen, Wei, Zeng and Chen, 2016).
+"""The two learning patterns of PSO-DLP (Shen et al., 2016).
 
     v = w v + c β (α p + (1 - α) g - x)
 
