@@ -78,6 +78,8 @@ class _Field(NamedTuple):
         numeric = (int in self.types or float in self.types) and str not in self.types
         if numeric and isinstance(value, bool) and bool not in self.types:
             raise SettingError(f"expected a number, not {value}", self.key)
+        if value is None and set(map(get_origin, self.types)) == {list}:
+            return []  # As when every item is commented out.
         if not isinstance(value, str):
             return value
         if fold_name(value) in self.choices:

@@ -5,8 +5,9 @@ from pathlib import Path
 
 from rayswarm.experiment.model import Experiment
 from rayswarm.experiment.schema import schema_of
+from rayswarm.studies.model import Study
 
-for name, model in {"experiment": Experiment}.items():
+for name, model in {"experiment": Experiment, "study": Study}.items():
     path = Path(__file__).parents[1] / "docs" / f"{name}.schema.json"
     schema = schema_of(model)
     # One line for each definition keeps the file short and its changes readable.

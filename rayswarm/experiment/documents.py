@@ -5,6 +5,7 @@ follow YAML 1.2: `1e5` is a number, `010` is ten, and `no` and `1:30` are text.
 """
 
 import codecs
+import json
 import os
 import re
 from collections.abc import Iterator
@@ -30,6 +31,7 @@ _MARKS = (
 )
 # What comes along unseen when text is pasted from a web page or a word processor.
 _INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\ufeff\u200b\u200e\u200f\u2060\x1a")
+_SURROGATE_PAIR = re.compile(r"(?<!\\)\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
@@ -92,7 +94,9 @@ def _read_text(path: Path) -> str:
         raise InputError(f"{path}: the file is larger than the limit of {MAX_BYTES:,} bytes")
     # Bytes of an unknown code page do no harm in comments. In a value they are refused later.
     text = data.decode(_encoding(data), errors="replace")
-    return re.sub(r"\r+\n?", "\n", text).translate(_INVISIBLE).rstrip("\0")
+    text = re.sub(r"\r+\n?", "\n", text).translate(_INVISIBLE).rstrip("\0")
+    # The one piece of JSON that is not YAML.
+    return _SURROGATE_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text)
 
 
 def _encoding(data: bytes) -> str:

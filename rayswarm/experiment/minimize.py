@@ -127,7 +127,8 @@ def _optimize(sense: str | None, arguments: dict[str, Any]) -> "OptimizeResult":
     experiment, options = read_arguments(arguments)
     if not {"name", "objective"} & set(experiment["problem"]):
         raise InputError("fun is missing: a function, a problem object or 'file.py:name'")
-    experiment["problem"]["sense"] = sense
+    if sense:
+        experiment["problem"]["sense"] = sense
     try:
         return run_experiment(experiment, **options)
     except InputError as error:

@@ -118,6 +118,13 @@ class ProblemSettings(Settings):
                 raise SettingError('put a placeholder in quotes, like "{x0}"', number)
         return [str(part) for part in command]
 
+    @field_validator("sense")
+    @classmethod
+    def _check_sense(cls, sense: str | None) -> str:
+        if sense is None:  # Taking a blank for the default could give the very opposite.
+            raise InputError("expected 'min' or 'max', not an empty value")
+        return sense
+
     @field_validator("pattern")
     @classmethod
     def _check_pattern(cls, pattern: str | None) -> str | None:

@@ -54,7 +54,8 @@ class Sandbox:
                 f"eval_timeout sends the objective to a child process, which failed: {error}"
             ) from error
         self._keeper, theirs = multiprocessing.Pipe()
-        start = f"import sys; sys.path = {sys.path!r}; from {__name__} import _keep; _keep()"
+        path = [str(entry) for entry in sys.path]
+        start = f"import sys; sys.path = {path!r}; from {__name__} import _keep; _keep()"
         with theirs:
             # In a session of its own, Ctrl-C at the terminal cannot turn a point into a failure.
             process = subprocess.Popen(

@@ -63,6 +63,11 @@ def test_scalars_mean_what_they_seem_to(read, text, value):
     assert (found, type(found)) == (value, type(value))
 
 
+def test_json_escapes_give_the_characters(read):
+    values = {"title": "é \N{BUG}"}
+    assert read(json.dumps(values)) == values
+
+
 def test_a_command_keeps_its_arguments_as_written(read):
     assert read("command: [run, 1e5, 007, true]")["command"] == ["run", "1e5", "007", "true"]
 

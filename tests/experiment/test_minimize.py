@@ -56,7 +56,7 @@ def test_every_kind_of_objective_gives_the_same_run(minimize, tmp_path):
         return (x[0] - a) * (x[0] - a) + x[1] * x[1]
 
     def run(function, **options):
-        result = minimize(function, BOX, (0.5,), algorithm="pso", max_evals=150, **options)
+        result = minimize(function, BOX, (0.5,), max_evals=150, **options)
         return result.x.tolist(), result.fun
 
     expected = run(bowl)
@@ -74,12 +74,12 @@ def test_every_kind_of_objective_gives_the_same_run(minimize, tmp_path):
 
 def test_no_python_runs_for_each_evaluation_of_a_compiled_objective(minimize, monkeypatch):
     monkeypatch.delattr(Objective, "_evaluate_here")
-    result = minimize(numba.njit(lambda x, w: x[0] * w[0]), BOX, (np.ones(1),), algorithm="pso")
+    result = minimize(numba.njit(lambda x, w: x[0] * w[0]), BOX, (np.ones(1),))
     assert result.fun == -2
 
 
 def test_maximize_mirrors_minimize(minimize):
-    lowest = minimize(optimize.rosen, BOX, target=0.1)
+    lowest = minimize(optimize.rosen, BOX, algorithm="auto", target=0.1)
     highest = rayswarm.maximize(
         lambda x: -optimize.rosen(x), BOX, target=-0.1, executor="local", max_evals=1000, seed=1
     )
@@ -114,7 +114,7 @@ def test_each_stop_rule_ends_a_run_and_says_so(minimize, options, reason):
 @pytest.mark.parametrize("name", ["g01", "g04", "g06", "g08", "g11"])
 def test_the_default_algorithm_is_feasible_on_cec2006(minimize, name):
     problem = rayswarm.problem(f"cec2006/{name}")
-    result = minimize(problem, max_evals=10_000)
+    result = minimize(problem, algorithm="auto", max_evals=10_000)
     assert result.success
     for constraint in problem.constraints:
         values = constraint.A @ result.x if hasattr(constraint, "A") else constraint.fun(result.x)

@@ -88,6 +88,7 @@ def test_other_spellings_give_the_same_run(run, respell):
         ("1000", "true", "13: max_evals: expected a number"),
         ("seed: 1", "seed: 1\nSeed: 2", "16: Seed: duplicate key"),
         ("seed: 1", "sense: max", "15: sense: .*belongs under 'problem'"),
+        ("  variables", "  sense:\n  variables", "3: problem.sense: .*empty"),
         ("seed: 1", "x0: [20, 3]", r"15: x0: .*\(width\), outside"),
         ("size: 10", "size: 1e9", "10: .*size: .*1000000"),
         ("count: 2", "count: 1e9", "10: .*count: .*10000"),
@@ -107,6 +108,10 @@ def test_a_run_that_would_exhaust_the_machine_is_refused(run):
 def test_a_stored_experiment_is_a_file_that_repeats_the_run(run):
     first = run(FILE.replace("seed: 1", ""))
     assert run(json.dumps(first.experiment)).history.equals(first.history)
+
+
+def test_a_list_whose_items_are_commented_out_is_empty(run):
+    assert run(FILE.replace("- {kind", "# {kind")).migrations.empty
 
 
 def test_one_pair_of_bounds_serves_every_dimension():

@@ -16,13 +16,13 @@ def resume(*args, **options):
 
 @pytest.fixture
 def stored(minimize, tmp_path):
-    minimize(rayswarm.problem("rastrigin", dim=2, shift=True), algorithm="pso", out=tmp_path)
+    minimize(rayswarm.problem("rastrigin", dim=2, shift=True), out=tmp_path)
     return tmp_path
 
 
 def test_a_finished_run_takes_a_larger_budget(minimize, stored):
     problem = rayswarm.problem("rastrigin", dim=2, shift=True)
-    whole = minimize(problem, algorithm="pso", max_evals=3000)
+    whole = minimize(problem, max_evals=3000)
     assert resume(stored, max_evals=2000).nfev == 2000
     extended = resume(stored, problem, "pso", max_evals=3000)
     assert extended.x.tolist() == whole.x.tolist() == rayswarm.load(stored).x.tolist()

@@ -110,7 +110,9 @@ def test_a_long_run_of_a_diverging_swarm_stays_inside_the_bounds(minimize):
 
 def test_an_optimum_in_a_corner_is_found_exactly(minimize):
     bounds = [(-1.1, 0.7), (0.3, 9.1), (-7.3, -0.1)] * 2
-    result = minimize(lambda x: x[::2].sum() - x[1::2].sum(), bounds, max_evals=20_000)
+    result = minimize(
+        lambda x: x[::2].sum() - x[1::2].sum(), bounds, algorithm="auto", max_evals=20_000
+    )
     assert result.x.tolist() == [-1.1, 9.1, -7.3, 0.7, 0.3, -0.1]
 
 
@@ -187,10 +189,10 @@ def test_a_skipped_exception_counts_as_nan(minimize, compile):
             raise ValueError("out of range")
         return x[1]
 
-    expected = minimize(lambda x: math.nan if x[0] > 0 else x[1], BOX, algorithm="pso")
-    assert_same(minimize(fragile, BOX, algorithm="pso", on_error="skip"), expected)
+    expected = minimize(lambda x: math.nan if x[0] > 0 else x[1], BOX)
+    assert_same(minimize(fragile, BOX, on_error="skip"), expected)
     with pytest.raises(ValueError, match=r"out of range\s+The objective failed at x = "):
-        minimize(fragile, BOX, algorithm="pso")
+        minimize(fragile, BOX)
 
 
 def test_hangs_and_crashes_are_counted_and_the_run_finishes(anywhere, minimize):
@@ -251,7 +253,7 @@ def test_a_callback_stops_the_run_at_once(minimize, stop):
 
 def test_a_target_stops_the_run_in_the_iteration_that_reaches_it(minimize):
     objective = Recorder()
-    result = minimize(objective, BOX, algorithm="pso", target=0.01, max_evals=10_000)
+    result = minimize(objective, BOX, target=0.01, max_evals=10_000)
     assert result.success
     assert "target" in result.message
     assert min(map(sphere, objective.points[:-50])) > 0.01 >= result.fun
@@ -276,8 +278,10 @@ def test_ctrl_c_gives_the_best_so_far_and_a_run_that_resumes(minimize, tmp_path)
 
 
 def test_an_equality_is_met(minimize):
-    result = minimize(sphere, BOX, constraints=LinearConstraint([1, 1, 0], 2, 2), max_evals=30_000)
+    equality = LinearConstraint([1, 1, 0], 2, 2)
+    result = minimize(sphere, BOX, constraints=equality, algorithm="auto", max_evals=30_000)
     assert result.success
+    assert result.fun == pytest.approx(2, abs=1e-4)
     assert abs(result.x[0] + result.x[1] - 2) <= 1.000001e-6
 
 
@@ -289,9 +293,9 @@ def test_an_impossible_constraint_is_a_failure_with_its_violation(minimize):
 
 
 def test_reporting_and_checkpointing_change_nothing(minimize, tmp_path):
-    quiet = minimize(sphere, BOX, max_evals=5000)
+    quiet = minimize(sphere, BOX, algorithm="auto")
     options = {"callback": lambda so_far: None, "check_every": 3, "checkpoint_every": 0}
-    assert_same(minimize(sphere, BOX, max_evals=5000, out=tmp_path, **options), quiet)
+    assert_same(minimize(sphere, BOX, algorithm="auto", out=tmp_path, **options), quiet)
 
 
 def test_global_state_is_left_alone(anywhere, tmp_path, monkeypatch, capsys):
@@ -339,7 +343,7 @@ def test_one_swarm_with_a_slow_objective_uses_every_cpu(ray_session, minimize, t
     def both_used(so_far):
         return len(list(tmp_path.iterdir())) > 1
 
-    minimize(slow, BOX, algorithm="pso", executor="ray", callback=both_used, max_evals=3000)
+    minimize(slow, BOX, executor="ray", callback=both_used, max_evals=3000)
     assert both_used(None)
 
 
