@@ -46,6 +46,9 @@ class UntilFound(Policy):
         assert known is not None
         if view.space.dim != len(known.ranges):
             raise InputError(f"this run's problem is not {self.problem}: their dimensions differ")
+        needed = (known.sign * known.values[known.is_global]).max() + self.accuracy
+        if all(swarm.best > needed for swarm in view.swarms):
+            return  # Not even one, so there is no need to ask.
         found = ~known.is_global
         for points, fitness in filter(None, view.optima()):
             found |= found_optima(known, points, known.sign * fitness[:, 1], self.accuracy)

@@ -48,7 +48,8 @@ class Niche(Spatial, Searching):
     Attributes:
         window, variance: A particle has settled when its last values vary less than this.
         merge_within: Niches merge if they overlap, or if their bests are closer than this (μ).
-        max_radius: They do not if their radii add up to more than this. That is mNichePSO.
+        max_radius: mNichePSO: they do not if their radii add up to more than this (3.5), and none
+            absorbs particles from farther away (section 5).
     """
 
     speed_limit: SpeedLimit = 0.05
@@ -122,7 +123,9 @@ def merge(
 
 
 @kernel
-def absorb(position: Floats, best: Floats, heads: Ints, radii: Floats, scale: Floats) -> None:
+def absorb(
+    position: Floats, best: Floats, heads: Ints, radii: Floats, scale: Floats, max_radius: float
+) -> None:
     """A particle that has flown into a niche joins it (3.1); the nearest, if there are several."""
     for row in range(len(heads)):
         if heads[row] >= 0:
@@ -131,7 +134,7 @@ def absorb(position: Floats, best: Floats, heads: Ints, radii: Floats, scale: Fl
         for head in range(len(heads)):
             if heads[head] == head:
                 gap = distance(position[row], best[head], scale)
-                if gap < min(radii[head], shortest):
+                if gap < min(radii[head], max_radius, shortest):
                     heads[row], shortest = head, gap
 
 
@@ -167,7 +170,7 @@ def _advance(
                 copy_into(memory[heads[row], _SEARCH:_RECORD], search)
         measure_radii(position, best, heads, scale, radii)
         merge(best, best_fitness, heads, radii, scale, options.merge_within, options.max_radius)
-        absorb(position, best, heads, radii, scale)
+        absorb(position, best, heads, radii, scale, options.max_radius)
 
         for row in range(size):
             if heads[row] < 0:

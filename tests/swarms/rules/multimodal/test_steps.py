@@ -127,8 +127,14 @@ def test_niches_merge_and_absorb(max_radius, merged):
     niche.measure_radii(points, points, heads, ONE, radii)
     assert radii == pytest.approx([0.15, 0, 0.1, 0, 0, 0, 0])
     niche.merge(points, fitness, heads, radii, ONE, 1e-3, max_radius)
-    niche.absorb(points, points, heads, radii, ONE)
+    niche.absorb(points, points, heads, radii, ONE, max_radius)
     assert heads.tolist() == merged
+
+
+def test_a_wide_niche_absorbs_only_within_the_greatest_radius():
+    points, heads = line(0.1, 0.9, 0.15, 0.3), np.array([0, 0, -1, -1])
+    niche.absorb(points, points, heads, np.array([0.8, 0, 0, 0]), ONE, 0.1)
+    assert heads.tolist() == [0, 0, 0, -1]
 
 
 def test_a_vector_niche_ends_at_the_first_particle_that_heads_away():
