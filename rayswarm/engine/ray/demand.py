@@ -13,8 +13,8 @@ import ray
 
 from rayswarm.errors import InputError
 
-_WAIT_FOR_AUTOSCALER = 900.0
-_WAIT_FOR_NODES = 60.0
+_LONG_WAIT = 900.0
+_SHORT_WAIT = 60.0
 _LEAST_ACTORS = 8
 
 
@@ -75,14 +75,16 @@ class Demand:
         """At most how many more workers could start now."""
         return self._fit(ray.available_resources())
 
-    def patience(self) -> float:
-        """The seconds to wait with no worker at all."""
+    def patience(self, under_way: bool) -> float:
+        """The seconds to wait with no worker at all. A run that has had some is worth longer."""
         if self.wait is not None:
             return self.wait
+        if under_way:
+            return _LONG_WAIT
         with contextlib.suppress(Exception):  # Ray has no public way to ask for an autoscaler.
             if ray._private.state.state.get_max_resources_from_cluster_config():
-                return _WAIT_FOR_AUTOSCALER
-        return _WAIT_FOR_NODES
+                return _LONG_WAIT
+        return _SHORT_WAIT
 
     def shortfall(self) -> str:
         """What is needed and what exists, for a message."""

@@ -22,7 +22,7 @@ _SECONDS_BETWEEN_SURVEYS = 1.0
 _SECONDS_BEFORE_GROWTH = 10.0
 _SECONDS_FOR_STRAGGLERS = 30.0
 _SECONDS_BEFORE_WARNING = 5.0
-_MOST_FAILED_STARTS = 4
+_MOST_FAILED_STARTS = 5
 
 
 @dataclass(eq=False)
@@ -33,6 +33,8 @@ class Member:
     placed: Future[bytes]
     check: Future[bytes]
     had_room: bool
+    # Which try at starting actors it belongs to, counted from the last success. 0 once it is up.
+    attempt: int
     ready: bool = False
 
 
@@ -46,7 +48,9 @@ class Fleet:
     def __init__(self, actor_type: Any, demand: Demand) -> None:
         self.demand = demand
         self.wanted = 0
-        self._actor_type = actor_type.options(scheduling_strategy="SPREAD", **demand.options())
+        self._actor_type = actor_type.options(
+            scheduling_strategy="SPREAD", enable_task_events=False, **demand.options()
+        )
         self._members: list[Member] = []
         self._created = time.monotonic()
         self._surveyed = -math.inf
@@ -54,6 +58,7 @@ class Fleet:
         self._starved_since: float | None = None
         self._warned = False
         self._failed_starts = 0
+        self._under_way = False
 
     def load(self, parcel: Parcel) -> None:
         """Give every actor, present or future, this to work on."""
@@ -66,12 +71,14 @@ class Fleet:
         for member in [m for m in self._members if not m.ready and m.check.done()]:
             if (loss := member.check.exception()) is None:
                 wire.answer(member.check)
-                member.ready, self._failed_starts = True, 0
+                if member.attempt:
+                    self._failed_starts = 0
+                member.ready, member.attempt, self._under_way = True, 0, True
                 continue
             self.dismiss([member])
-            self._failed_starts += 1
-            # One lost node fails many starts at once, so the count grows with the fleet.
-            if self._failed_starts > _MOST_FAILED_STARTS * (len(self._members) + 1):
+            # One lost node fails many starts at once, and that counts as one.
+            self._failed_starts = max(self._failed_starts, member.attempt)
+            if self._failed_starts >= _MOST_FAILED_STARTS:
                 raise RunError(f"workers keep dying as they start: {wire.cause_of_loss(loss)}")
         ready = [member for member in self._members if member.ready]
         missing = self._target(len(ready)) - len(self._members)
@@ -79,7 +86,9 @@ class Fleet:
         for count in range(missing):
             actor = self._actor_type.remote()
             placed, loaded = wire.call(actor, "ping"), actor.load.remote(self._parcel).future()
-            self._members.append(Member(actor, placed, loaded, had_room=count < room))
+            self._members.append(
+                Member(actor, placed, loaded, count < room, self._failed_starts + 1)
+            )
         if ready or not self.wanted:
             self._starved_since = None
         return ready
@@ -107,7 +116,7 @@ class Fleet:
         waited = now - self._starved_since
         if self.demand.private and not self._capacity:
             raise RunError(self.demand.shortfall())
-        if waited > self.demand.patience():
+        if waited > self.demand.patience(self._under_way):
             raise RunError(
                 f"{self.demand.shortfall()}; waited {waited:.0f} s (RAYSWARM_WAIT sets how long)"
             )

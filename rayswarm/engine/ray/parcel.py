@@ -1,8 +1,11 @@
 """An object, packed with the user's source files for a worker that does not share their disk."""
 
+import contextlib
 import functools
+import hashlib
 import importlib.util
 import io
+import logging
 import os
 import pickle
 import socket
@@ -34,14 +37,16 @@ class Parcel:
         sources: For each directory that modules are imported from, their text by relative path.
         modules: The directory and relative path of each top-level module that the sender had
             imported, since one loaded from a file need not have that file's name.
-        search_path: The directories that were on the sender's `sys.path`, in its order.
+        search_path: The sender's `sys.path`, without what belongs to its Python.
     """
 
     payload: bytes
     sources: dict[str, dict[str, bytes]]
     modules: dict[str, tuple[str, str]]
     search_path: list[str]
-    version: str = rayswarm.__version__
+    working_directory: str
+    version: str
+    fingerprint: str
 
     @classmethod
     def pack(cls, content: object, files: Iterable[str | Path] = ()) -> "Parcel":
@@ -64,8 +69,9 @@ class Parcel:
             for name, (root, path) in imported.items()
             if "." not in name and name != "__main__"
         }
-        search_path = [root for root in map(os.path.abspath, sys.path) if root in sources]
-        return cls(payload, sources, modules, search_path)
+        search_path = [d for d in map(os.path.abspath, sys.path) if not _is_installed(d + os.sep)]
+        sender = search_path, os.getcwd(), rayswarm.__version__, _fingerprint()
+        return cls(payload, sources, modules, *sender)
 
     def unpack(self) -> Any:
         """Make the sources importable in this process, and return the content."""
@@ -75,8 +81,16 @@ class Parcel:
                 f"{node} has rayswarm {rayswarm.__version__} and the driver {self.version}; "
                 "install the same version on every node"
             )
+        if self.fingerprint != _fingerprint():
+            logging.getLogger("rayswarm").warning(
+                "The sources of rayswarm differ between the driver and %s; results may too.", node
+            )
+        # On a shared disk, relative paths then mean what they mean to the driver.
+        if not ray.get_runtime_context().runtime_env.get("working_dir"):
+            with contextlib.suppress(OSError):
+                os.chdir(self.working_directory)
         places = {root: _place(Path(root), texts) for root, texts in self.sources.items()}
-        sys.path[:0] = [str(places[root]) for root in self.search_path]
+        sys.path[:0] = [str(places.get(root, root)) for root in self.search_path]
         sys.path += [str(place) for place in places.values()]
         sys.dont_write_bytecode = True
         paths = {name: places[root] / path for name, (root, path) in self.modules.items()}
@@ -138,6 +152,13 @@ def _pickled(content: object) -> bytes:
             f"({error}); create it inside the function, or use executor='local'"
         ) from None
     return stream.getvalue()
+
+
+@functools.cache
+def _fingerprint() -> str:
+    """Tells two checkouts of one version apart."""
+    paths = sorted(Path(rayswarm.__path__[0]).rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 
 
 def _absolute(path: str | Path) -> Path:

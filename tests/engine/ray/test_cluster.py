@@ -48,8 +48,7 @@ def all_at_once():
     swarms, policies = [], []
     for label, algorithm in ALGORITHMS.items():
         algorithm = preset(algorithm) if isinstance(algorithm, str) else algorithm
-        own = [rule for rule in algorithm["swarms"] for _ in range(rule.get("count", 1))]
-        own = [rule | {"name": f"{label}{n}", "count": 1} for n, rule in enumerate(own)]
+        own = [{"name": label} | rule for rule in algorithm["swarms"]]
         swarms += own
         policies += [p | {"swarms": [rule["name"] for rule in own]} for p in algorithm["policies"]]
     return {"swarms": swarms, "policies": policies}

@@ -96,3 +96,12 @@ def test_a_request_that_cannot_be_met_says_what_is_needed_and_what_exists(monkey
     monkeypatch.setenv("RAYSWARM_WAIT", "0.5")
     with pytest.raises(RunError, match=r"needs 1 CPU \+ 2 licence .* has 2 CPU \+ 0 licence"):
         list(map_unordered(abs, [0], resources={"licence": 2}))
+
+
+def test_workers_that_die_as_they_start_end_the_study():
+    class Deadly:
+        def __reduce__(self):
+            return os._exit, (1,)
+
+    with pytest.raises(RunError, match="keep dying as they start"):
+        list(map_unordered(Deadly(), [0]))
