@@ -16,7 +16,7 @@ from pathlib import Path
 import pytest
 import typer
 
-from rayswarm.cli.main import app
+from rayswarm.cli.commands import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -10,6 +10,7 @@ from rayswarm.numerics.arrays import Floats, Ints, copy_into
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import better, fitness_at, set_fitness, worst_row
 from rayswarm.numerics.random import Stream, fill_uniform, pair_at, reserve, uniform
+from rayswarm.numerics.reductions import squared_distance
 from rayswarm.policies.commands import Evaluate, Relocate
 from rayswarm.policies.policy import Iterations, Policy
 from rayswarm.policies.view import View
@@ -75,9 +76,9 @@ def _disperse(
             copy_into(archive[worst], note[POINT:])
             set_fitness(fitness, worst, note_fitness(note))
     size, dim = archive.shape
-    extent, distance, tickets = np.empty((3, dim)), np.empty(size), np.empty(size, np.int64)
-    _measure(archive, extent, distance)
-    _hand_out_tickets(fitness, distance, tickets)
+    extent, columns, tickets = np.empty((3, dim)), np.empty((3, size)), np.empty(size, np.int64)
+    _measure(archive, extent, columns[0])
+    _hand_out_tickets(fitness, columns, tickets)
     targets = np.empty((count, dim))
     _piece_together(archive, extent, tickets, low, high, stream, targets)
     return targets
@@ -91,27 +92,33 @@ def _measure(archive: Floats, extent: Floats, distance: Floats) -> None:
     for d in range(dim):
         lowest[d], highest[d], centroid[d] = np.inf, -np.inf, 0.0
     for row in range(size):
-        distance[row] = 0.0
+        point = archive[row]
         for d in range(dim):
-            value = archive[row, d]
+            value = point[d]
             lowest[d] = value if value < lowest[d] else lowest[d]
             highest[d] = value if value > highest[d] else highest[d]
             centroid[d] += value
     for d in range(dim):
-        mean = centroid[d] / size
-        for row in range(size):
-            distance[row] += (archive[row, d] - mean) ** 2
+        centroid[d] /= size
+    for row in range(size):
+        distance[row] = squared_distance(archive[row], centroid)
 
 
 @kernel
-def _hand_out_tickets(fitness: Floats, distance: Floats, tickets: Ints) -> None:
-    """Running totals of fitness rank plus distance rank. The best and farthest rank highest."""
+def _hand_out_tickets(fitness: Floats, columns: Floats, tickets: Ints) -> None:
+    """Running totals of fitness rank plus distance rank. The best and farthest rank highest.
+
+    `columns` holds the distances, and room for the fitness in a layout that vectorizes.
+    """
+    distance, violation, value = columns[0], columns[1], columns[2]
+    for row in range(len(distance)):
+        violation[row], value[row] = fitness_at(fitness, row)
     total = 0
     for row in range(len(distance)):
         own, far = fitness_at(fitness, row), distance[row]
         total += 2
         for other in range(len(distance)):
-            total += better(own, fitness_at(fitness, other)) + (far > distance[other])
+            total += better(own, (violation[other], value[other])) + (far > distance[other])
         tickets[row] = total
 
 
