@@ -51,6 +51,15 @@ def test_a_rule_that_depends_on_the_round_is_caught():
         check_rule(Counting(size=5), max_evals=300)
 
 
+def test_a_rule_that_does_not_loop_is_named_and_does_not_hang():
+    class Lazy(rayswarm.Rule):
+        def advance(self, swarm, state):
+            pass
+
+    with pytest.raises(rayswarm.InputError, match=r"Lazy\.advance must loop"):
+        check_rule(Lazy)
+
+
 class Heavy(rayswarm.VelocityRule):
     def new_state(self, swarm):
         return {"drift": np.zeros(swarm.position.shape[1])}

@@ -2,7 +2,6 @@
 
 import ctypes
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.calls import address_of
 from rayswarm.problems.objective import Objective
 from rayswarm.swarms.assembly import block_rows
-from rayswarm.swarms.swarm import Gate
+from rayswarm.swarms.swarm import Gate, Status
 
 # Takes `(n, D)` points in true coordinates, and returns their `(n, 2)` fitness.
 Evaluator = Callable[[Floats], Floats]
@@ -26,13 +25,13 @@ class _Listener:
     gate: Gate
     error: BaseException | None = None
 
-    def __init__(self, evaluate: Evaluator, status: Any) -> None:
+    def __init__(self, evaluate: Evaluator, status: Status) -> None:
         self.evaluate, self.status = evaluate, status
 
     def __call__(self, count: int) -> None:
         try:
             self.gate.results[:count] = self.evaluate(self.gate.points[:count])
-            self.status["failed"] = False
+            self.status.failed = False
         except BaseException as error:  # It cannot cross the kernel, so it waits for `check`.
             self.error = error
 
@@ -41,16 +40,16 @@ class Bridge:
     """Owns a `Gate`. `evaluate`, if given, is used in place of the objective."""
 
     def __init__(
-        self, objective: Objective, evaluate: Evaluator | None, status: Any, champion: Floats
+        self, objective: Objective, evaluate: Evaluator | None, status: Status, champion: Floats
     ) -> None:
         space = objective.space
         self._native = None if evaluate else objective.native()
         self._listener = _Listener(evaluate or objective.evaluate, status)
         self._callback = _CALLBACK(self._listener)
-        status["callback"] = ctypes.c_void_p.from_buffer(self._callback).value
-        status["compiled"] = address_of(self._native[0]) if self._native else 0
-        status["sign"] = 1.0 if objective.sense == "min" else -1.0
-        status["constrained"] = objective.constrained
+        status.callback = ctypes.c_void_p.from_buffer(self._callback).value
+        status.compiled = address_of(self._native[0]) if self._native else 0
+        status.sign = 1.0 if objective.sense == "min" else -1.0
+        status.constrained = objective.constrained
         limits = np.array([space.low, space.high, space.true_low, space.true_high])
         # Copies, since a read-only array would be another type to the kernels.
         data = np.array(self._native[1] if self._native else [], dtype=np.float64)
@@ -81,7 +80,7 @@ class Bridge:
     def check(self) -> None:
         """Raise what the objective raised."""
         listener = self._listener
-        if listener.status["failed"]:
+        if listener.status.failed:
             # With no error, a signal came just before the callback could catch it.
             error, listener.error = listener.error or KeyboardInterrupt(), None
             raise error

@@ -56,7 +56,7 @@ class Dispatcher(Exchange):
                 swarm = view.scope[command.swarm]
                 route = view.iteration, view.number, swarm, swarm
                 ids, fitness = value
-                self.logbook.add_migration(route, ids, fitness, np.ones(len(ids)))
+                self.logbook.add_migration(route, ids, fitness, [True] * len(ids))
             elif type(command) is OfferGuide:
                 self.offer(view, command.source, command.target, value[None], view.iteration)
             values.append(value if type(command) is ask_for.Evaluate else None)
@@ -132,17 +132,22 @@ class Dispatcher(Exchange):
             if command.accept not in ("always", "better"):
                 raise self._fault(view, "must accept 'always' or 'better'")
             return command
-        if not 0 <= (getattr(command, "size", None) or 0) <= MAX_PARTICLES:
-            raise self._fault(view, f"gave a size outside 0 to {MAX_PARTICLES:,}")
-        for field, rows in (("points", None), ("box", 2)):
-            given = getattr(command, field, None)
-            if given is not None:
-                array = np.asarray(given, dtype=np.float64)
-                if array.ndim != 2 or array.shape != (rows or len(array), view.space.dim):
-                    shape = f"({rows or 'k'}, {view.space.dim}), not {array.shape}"
-                    raise self._fault(view, f"must give {field} of shape {shape}")
-                command = command if array is given else command._replace(**{field: array})
+        if kind is ask_for.Restart:
+            if not 0 <= (command.size or 0) <= MAX_PARTICLES:
+                raise self._fault(view, f"gave a size outside 0 to {MAX_PARTICLES:,}")
+            if command.box is not None:
+                command = command._replace(box=self._rows(view, "box", command.box, 2))
+        if kind in (Relocate, ask_for.Evaluate) or getattr(command, "points", None) is not None:
+            points = self._rows(view, "points", command.points)
+            return command if points is command.points else command._replace(points=points)
         return command
+
+    def _rows(self, view: View, what: str, given: Any, count: int | None = None) -> Floats:
+        rows, dim = np.asarray(given, dtype=np.float64), view.space.dim
+        if rows.ndim != 2 or rows.shape != (count or len(rows), dim):
+            shape = f"({count or 'k'}, {dim}), not {rows.shape}"
+            raise self._fault(view, f"must give {what} of shape {shape}")
+        return rows
 
     def _fault(self, view: View, what: str) -> InputError:
         return InputError(f"the policy {self._plan.algorithm.policy_names[view.number]} {what}")

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rayswarm.engine.subswarm import Report
 from rayswarm.numerics.arrays import Floats, Ints
@@ -61,7 +62,7 @@ class Logbook:
         self._positions: list[tuple[int, Floats]] = []
         self._offers: list[Floats] = []
         self._routes: list[tuple[int, int, int, int, int]] = []
-        self._travellers: list[tuple[Ints, Floats, np.ndarray]] = []
+        self._travellers: list[tuple[Ints, Floats, ArrayLike]] = []
 
     def add_report(self, swarm: int, report: Report) -> None:
         for rows in report.history:
@@ -71,7 +72,7 @@ class Logbook:
         self._offers += report.offers
 
     def add_migration(
-        self, route: tuple[int, int, int, int], ids: Ints, fitness: Floats, accepted: np.ndarray
+        self, route: tuple[int, int, int, int], ids: Ints, fitness: Floats, accepted: ArrayLike
     ) -> None:
         """`route` is the iteration, the policy, the source and the target."""
         self._routes.append((*route, len(ids)))

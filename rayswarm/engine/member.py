@@ -74,7 +74,7 @@ class Member(Subswarm):
         return self.evaluate(self.inside(points))
 
     def pause(self, paused: bool) -> None:
-        self.status["paused"] = paused
+        self.status.paused = paused
         self.price()
 
     def change_settings(self, settings: Mapping[str, Any]) -> None:

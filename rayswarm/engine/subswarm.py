@@ -1,16 +1,18 @@
 """One subswarm: its arrays, and how it advances and is stored."""
 
+import operator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rayswarm.engine.bridge import Bridge, Evaluator
 from rayswarm.engine.plan import Plan
+from rayswarm.errors import InputError
 from rayswarm.numerics.arrays import Floats, Ints
 from rayswarm.numerics.fitness import ranking
 from rayswarm.numerics.random import new_stream
 from rayswarm.swarms.assembly import Seats, assemble
-from rayswarm.swarms.evaluation import evaluate_rows
+from rayswarm.swarms.evaluation import evaluate_rows, take_inside
 from rayswarm.swarms.iteration import idle, summarize
 from rayswarm.swarms.neighborhoods import grid_width
 from rayswarm.swarms.particles import Particles, scattered
@@ -21,14 +23,15 @@ from rayswarm.swarms.swarm import (
     POINT,
     POLICY,
     SOURCE,
-    STATUS,
     VALUE,
     VIOLATION,
+    Status,
     Summary,
     Swarm,
 )
 
 _STORED_STATUS = (*Summary._fields, "improved")
+_read_summary = operator.attrgetter(*Summary._fields)
 
 
 class Report(NamedTuple):
@@ -54,13 +57,11 @@ class Subswarm:
         self._born = 0
         self._grid_width = 1
 
-        record = np.zeros(1, STATUS)
-        self._summary = record[list(Summary._fields)]
-        self.status = status = record[0]
-        status["iteration"], status["planned"] = -1, plan.planned_iterations
-        status["violation"] = status["best"] = np.inf
-        status["key"] = new_stream(plan.seed, "links", number)[0] >> 1
-        status["dense_history"] = 1024 if len(plan.sizes) <= 16 else 128
+        self.status = status = Status()
+        status.iteration, status.planned = -1, plan.planned_iterations
+        status.violation = status.best = np.inf
+        status.key = new_stream(plan.seed, "links", number)[0] >> 1
+        status.dense_history = 1024 if len(plan.sizes) <= 16 else 128
 
         width = POINT + self.space.dim
         notes = np.zeros((3, width))
@@ -69,7 +70,7 @@ class Subswarm:
         notes[:, SOURCE] = number
         outbox = max(2, min(256, 2**16 // width)) if number in plan.reporters else 0
         self._bridge = Bridge(plan.objective, evaluate, status, notes[2])
-        self._lasting = {
+        self._lasting: dict[str, Any] = {
             "guide": notes[:2],
             "offers": np.empty((0, width)),
             # Positions are read off after each row of history.
@@ -80,18 +81,18 @@ class Subswarm:
         }
 
     def summary(self) -> Summary:
-        return Summary._make(self._summary.item())
+        return Summary(*_read_summary(self.status))
 
     def allow(self, evaluations: int) -> None:
         """Set how much the next call may spend."""
         status = self.status
-        status["allowance"] = status["limit"] = int(status["evals"]) + evaluations
+        status.allowance = status.limit = status.evals + evaluations
 
     def start(self) -> Report:
         """Iteration 0: place the particles and evaluate them."""
         plan = self.plan
         x0 = self.space.encode(plan.x0) if plan.x0 is not None and self.number == 0 else None
-        self.status["iteration"], self.status["open"] = 0, True
+        self.status.iteration, self.status.open = 0, True
         self.populate(plan.sizes[self.number], None, x0)
         return self._run(0, idle)
 
@@ -99,43 +100,46 @@ class Subswarm:
         if offers is not None:
             waiting = np.concatenate([self.swarm.offers, offers])
             self._queue(waiting[np.lexsort((waiting[:, POLICY], waiting[:, ITERATION]))])
-        if not self.status["cost"]:
+        if not self.status.cost:
             return self._run(until, idle)
         return self._run(until, lambda swarm: self.rule.advance(swarm, self.state))
 
     def _run(self, until: int, kernel: Any) -> Report:
         swarm, status = self.swarm, self.status
         report = Report([], [], [], [])
-        status["until"] = until
+        status.until = until
         while True:
+            before = status.iteration
             kernel(swarm)
             self._bridge.check()
-            if rows := status["history_rows"]:
+            if status.open or before == status.iteration < until:
+                name = type(self.rule).__name__
+                raise InputError(f"{name}.advance must loop until next_iteration(swarm) is false")
+            if rows := status.history_rows:
                 report.history.append(swarm.history[:rows].copy())
-                status["history_rows"] = 0
+                status.history_rows = 0
                 if self.plan.record_positions:
-                    when = np.full(len(swarm.id), status["iteration"])
+                    when = np.full(len(swarm.id), status.iteration)
                     columns = when, swarm.id, swarm.fitness, self.space.decode(swarm.position)
                     report.positions.append(np.column_stack(columns))
-            if rows := status["improvement_rows"]:
+            if rows := status.improvement_rows:
                 report.improvements.append(swarm.improvements[:rows].copy())
-                status["improvement_rows"] = 0
-            if status["iteration"] >= until:
+                status.improvement_rows = 0
+            if status.iteration >= until:
                 break
-        if read := status["offers_read"]:
+        if read := status.offers_read:
             report.offers.append(swarm.offers[:read, :POINT].copy())
             self._queue(swarm.offers[read:])
         return report
 
     def _queue(self, offers: Floats) -> None:
-        self._lasting["offers"], self.status["offers_read"] = offers, 0
+        self._lasting["offers"], self.status.offers_read = offers, 0
         self.swarm = self.swarm._replace(offers=offers)
 
     def evaluate(self, points: Floats, ids: Ints | None = None) -> Floats:
         """The fitness of `(k, D)` points, each credited to the particle with its id."""
-        gate = self._bridge.gate(len(points))
-        if gate is not self.swarm.gate:
-            self.swarm = self.swarm._replace(gate=gate)
+        if len(points) > len(self.swarm.gate.points):
+            self.swarm = self.swarm._replace(gate=self._bridge.gate(len(points)))
         fitness = np.empty((len(points), 2))
         ids = np.empty(0, np.int64) if ids is None else ids
         evaluate_rows(self.swarm, ids, points, fitness, 0, len(points))
@@ -159,7 +163,7 @@ class Subswarm:
         self._born += count
         self._grid_width = grid_width(size)
         self.seat(born, self.fresh_seats(np.arange(count)))
-        if count and not self.status["evals"] and self.status["violation"] == np.inf:
+        if count and not self.status.evals and self.status.violation == np.inf:
             self.swarm.gate.champion[POINT:] = born.position[0]  # In case nothing has a value.
         born.fitness[:] = born.best_fitness[:] = self.evaluate(born.position, ids)
         if count > size:
@@ -168,7 +172,10 @@ class Subswarm:
         self.state = self.rule.new_state(self.swarm)
 
     def inside(self, points: Floats) -> Floats:
-        return np.fmin(np.fmax(points, self.space.low), self.space.high, order="C")
+        """A copy of `(k, D)` points, each taken to the nearest place inside the bounds."""
+        points = points.copy()
+        take_inside(points, self.space.low, self.space.high)
+        return points
 
     def fresh_seats(self, slots: Ints) -> Seats:
         return Seats.fresh(slots, self.rule.memory_width(self.space.dim))
@@ -176,7 +183,6 @@ class Subswarm:
     def seat(self, particles: Particles, seats: Seats) -> None:
         """Change who is in the subswarm. Call `summarize` when done."""
         self.particles, self.seats = particles, seats
-        self.status["size"] = particles.size
         gate = self._bridge.gate(self.price())
         self.swarm = assemble(
             self.rule, self.space, particles, seats, self._grid_width, gate=gate, **self._lasting
@@ -186,7 +192,7 @@ class Subswarm:
         """Update the cost of an iteration, and return what it is when not paused."""
         size = self.particles.size
         cost = self.rule.most_evaluations(size, self.space.dim) if size else 0
-        self.status["cost"] = 0 if self.status["paused"] else cost
+        self.status.cost = 0 if self.status.paused else cost
         return cost
 
     def retune(self, settings: dict[str, Any]) -> None:
@@ -201,7 +207,7 @@ class Subswarm:
         return {
             "arrays": copy_state(arrays | {"champion": swarm.gate.champion}),
             "state": copy_state(self.state),
-            "status": {name: self.status[name].item() for name in _STORED_STATUS},
+            "status": {name: getattr(self.status, name) for name in _STORED_STATUS},
             "retuned": dict(self.retuned),
             "born": self._born,
             "grid_width": self._grid_width,
@@ -214,7 +220,7 @@ class Subswarm:
         if snapshot["retuned"]:
             self.retune(snapshot["retuned"])
         for name, value in snapshot["status"].items():
-            self.status[name] = value
+            setattr(self.status, name, value)
         self._lasting |= {name: arrays[name] for name in ("guide", "offers", "stream")}
         particles = Particles._make(arrays[name] for name in Particles._fields)
         self.seat(particles, Seats._make(arrays[name] for name in Seats._fields))

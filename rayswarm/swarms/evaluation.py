@@ -64,6 +64,12 @@ def _copy_inside(target: Floats, point: Floats, low: Floats, high: Floats) -> in
     return strays
 
 
+@kernel
+def take_inside(points: Floats, low: Floats, high: Floats) -> None:
+    for row in range(len(points)):
+        _copy_inside(points[row], points[row], low, high)
+
+
 @kernel(inline=True)
 def _call_objective(gate: Gate, status: np.record, count: int) -> None:
     """Fill `gate.results[:count]` from `gate.points[:count]`."""
