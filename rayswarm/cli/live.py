@@ -32,7 +32,7 @@ class Display(Generic[State]):
 
     def __init__(self) -> None:
         self._console = Console(stderr=True, markup=False, emoji=False, highlight=False)
-        self._spinner = Spinner("line", Text("Starting. The first run also compiles."))
+        self._spinner = Spinner("line", Text("Starting"))
         self._state: State | None = None
         self._began = self._logged = self._seen = time.monotonic()
         # The pace is measured from the first progress on, which leaves out start-up and, after a

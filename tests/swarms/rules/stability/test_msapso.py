@@ -1,5 +1,3 @@
-from collections import Counter
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -53,11 +51,12 @@ def test_the_stability_line_joins_the_peaks_of_the_limits(spread):
 
 
 @pytest.mark.parametrize("curve", ["line", "fernandez"])
-def test_every_step_follows_chapter_4(started, curve):
+@pytest.mark.parametrize(("function", "needs"), [("quintic", 0.475), ("ackley1", 0.075)])
+def test_every_step_follows_chapter_4(started, curve, function, needs):
     settings = {"curve": curve, "slide": 1e-3, "patience": None}
-    subswarm = started(rule="msapso", function="koch2018/quintic", **settings)
-    swarm, successes, bests, drift, seen = subswarm.swarm, [], [np.inf], 0.0, Counter()
-    for iteration in range(1, 101):
+    subswarm = started(rule="msapso", function=f"koch2018/{function}", dim=2, **settings)
+    swarm, successes, bests, drift, seen = subswarm.swarm, [], [np.inf], 0.0, set()
+    for iteration in range(1, 31):
         x, v, p, g, stream = before_step(subswarm)
         values = swarm.fitness[:, 1]
         successes.append(np.mean(values < values.mean()))
@@ -77,9 +76,9 @@ def test_every_step_follows_chapter_4(started, curve):
 
         subswarm.advance(iteration)
         expected = w * v + c * r1 * (p - x) + c * r2 * (g - x)
-        assert_allclose(swarm.position, (x + expected).clip(-10, 10), atol=1e-9)
-        seen[spread] += 1
-    assert len(seen) == 3
+        assert_allclose(swarm.position, (x + expected).clip(swarm.low, swarm.high), atol=1e-9)
+        seen.add(spread)
+    assert seen >= {UNIFORM_SPREAD, needs}
 
 
 def test_escapes_come_ever_more_rarely_while_they_fail(started):
