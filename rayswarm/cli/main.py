@@ -1,5 +1,6 @@
 """The entry point: runs a command, and turns the way it ended into an exit status."""
 
+import signal
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -14,6 +15,8 @@ from rayswarm.errors import InputError, RunError
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    # Like Ctrl-C, so that the terminal is put back in order also before a run has started.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.exit(int(_status_of(list(sys.argv[1:] if arguments is None else arguments))))
 
 

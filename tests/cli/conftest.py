@@ -1,5 +1,6 @@
 import os
 import shlex
+import signal
 import sys
 from typing import NamedTuple
 
@@ -20,11 +21,12 @@ def command(capfd, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def run(line):
-        stream, descriptor = sys.stdout, os.dup(1)
+        stream, descriptor, handler = sys.stdout, os.dup(1), signal.getsignal(signal.SIGTERM)
         try:
             with pytest.raises(SystemExit) as ended:
                 main(shlex.split(line))
-        finally:  # A run keeps stdout for good.
+        finally:  # A command takes these for good.
+            signal.signal(signal.SIGTERM, handler)
             sys.stdout = stream
             os.dup2(descriptor, 1)
             os.close(descriptor)

@@ -185,6 +185,11 @@ def test_an_interrupted_run_gives_its_best_and_resumes_to_the_same_end(command):
     )
 
 
+def test_sigterm_while_the_users_file_loads_is_an_interruption(command):
+    Path("model.py").write_text("import signal\nsignal.raise_signal(signal.SIGTERM)")
+    assert command(OWN) == (130, "", "Interrupted.\n")
+
+
 def test_the_main_example_is_the_preset():
     example = read_experiment(read_document(EXAMPLES / "mpso.yaml"))
     assert example.algorithm.model_dump() == Algorithm.model_validate(preset("mpso")).model_dump()
