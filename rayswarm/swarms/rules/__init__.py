@@ -28,4 +28,5 @@ RULES = {
     "quasi_newton": f"{_FAMILY}.adaptive.quasi_newton:QuasiNewton",
     "coordinate": f"{_FAMILY}.adaptive.coordinate:CoordinateSearch",
     "differential": f"{_FAMILY}.adaptive.differential:Differential",
+    "basins": f"{_FAMILY}.basins.rule:Basins",
 }
