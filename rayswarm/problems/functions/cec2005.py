@@ -7,8 +7,8 @@ import numpy as np
 from rayswarm.numerics.arrays import Floats, flat
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.elementary import cos, exp, sin
+from rayswarm.numerics.reductions import sum_of_products
 from rayswarm.problems.functions.formula import Formula, call_inner
-from rayswarm.problems.functions.rows import row_squares
 
 
 @kernel
@@ -80,7 +80,8 @@ def _blend(points: Floats, data: Floats, values: Floats) -> None:
         for row in range(count):
             for column in range(dim):
                 scratch[row, column] = points[row, column] - table[part, 4 + column]
-            weights[part, row] = -row_squares(scratch, row, dim) / (2 * dim * table[part, 1] ** 2)
+            square = sum_of_products(scratch[row], scratch[row])
+            weights[part, row] = -square / (2 * dim * table[part, 1] ** 2)
         call_inner(scratch, data[int(table[part, 0]) :], results[part])
     every = flat(weights, 0, parts)
     for i in range(len(every)):

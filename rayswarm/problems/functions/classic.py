@@ -9,15 +9,15 @@ import numpy as np
 from rayswarm.numerics.arrays import Floats, flat
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.elementary import exp, power, sin, sin_turns, versine_turns
-from rayswarm.problems.functions.rows import row_product, row_squares, row_sum, sum_rows
+from rayswarm.numerics.reductions import product_of, sum_of
+from rayswarm.problems.functions.rows import sum_rows, sum_squares
 
 TURN = 2 * np.pi
 
 
 @kernel
 def sphere(points: Floats, data: Floats, values: Floats) -> None:
-    for row in range(len(points)):
-        values[row] = row_squares(points, row, points.shape[1])
+    sum_squares(points, values)
 
 
 def ellipsoid_weights(dim: int) -> Floats:
@@ -58,11 +58,12 @@ def _valley(x: float, y: float) -> float:
 
 @kernel
 def rosenbrock(points: Floats, data: Floats, values: Floats) -> None:
+    terms = points.shape[1] - 1  # The last one in a row spans two points.
     x = flat(points, 0, len(points))
     for i in range(len(x) - 1):
         x[i] = _valley(x[i], x[i + 1])
     for row in range(len(points)):
-        values[row] = row_sum(points, row, points.shape[1] - 1)  # The last term spans two points.
+        values[row] = sum_of(points[row, :terms])
 
 
 @kernel
@@ -76,13 +77,12 @@ def rastrigin(points: Floats, data: Floats, values: Floats) -> None:
 @kernel
 def ackley(points: Floats, data: Floats, values: Floats) -> None:
     count, dim = points.shape
-    for row in range(count):
-        values[row] = row_squares(points, row, dim)
+    sum_squares(points, values)
     x = flat(points, 0, count)
     for i in range(len(x)):
         x[i] = versine_turns(x[i])
     for row in range(count):
-        x[row] = row_sum(points, row, dim)  # Side by side, so that the next loop vectorizes.
+        x[row] = sum_of(points[row])  # Side by side, so that the next loop vectorizes.
     for row in range(count):
         funnel = 1.0 - exp(-0.2 * np.sqrt(values[row] / dim))
         values[row] = 20.0 * funnel + np.e * (1.0 - exp(-x[row] / dim))
@@ -96,15 +96,14 @@ def griewank_frequencies(dim: int) -> Floats:
 @kernel
 def griewank(points: Floats, frequencies: Floats, values: Floats) -> None:
     count, dim = points.shape
-    for row in range(count):
-        values[row] = row_squares(points, row, dim)
+    sum_squares(points, values)
     block = len(frequencies) // dim
     for first in range(0, count, block):
         x = flat(points, first, min(first + block, count))
         for i in range(len(x)):
             x[i] = 1.0 - versine_turns(x[i] * frequencies[i])
     for row in range(count):
-        values[row] = values[row] / 4000.0 - row_product(points, row, dim) + 1.0
+        values[row] = values[row] / 4000.0 - product_of(points[row]) + 1.0
 
 
 @kernel

@@ -1,29 +1,17 @@
-"""Sums and products over the first `count` entries of one row of a batch.
-
-Their order is fixed, so a point's value depends neither on the CPU nor on the rest of its batch.
-"""
+"""Sums along the rows of a batch, whose order depends neither on the CPU nor on the other rows."""
 
 from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.compile import kernel
-from rayswarm.numerics.reductions import product_of, sum_of, sum_of_products
-
-
-@kernel(inline=True)
-def row_sum(matrix: Floats, row: int, count: int) -> float:
-    return sum_of(matrix[row][:count])
-
-
-@kernel(inline=True)
-def row_squares(matrix: Floats, row: int, count: int) -> float:
-    return sum_of_products(matrix[row][:count], matrix[row])
-
-
-@kernel(inline=True)
-def row_product(matrix: Floats, row: int, count: int) -> float:
-    return product_of(matrix[row][:count])
+from rayswarm.numerics.reductions import sum_of, sum_of_products
 
 
 @kernel(inline=True)
 def sum_rows(terms: Floats, values: Floats) -> None:
     for row in range(len(terms)):
-        values[row] = row_sum(terms, row, terms.shape[1])
+        values[row] = sum_of(terms[row])
+
+
+@kernel(inline=True)
+def sum_squares(points: Floats, values: Floats) -> None:
+    for row in range(len(points)):
+        values[row] = sum_of_products(points[row], points[row])

@@ -5,7 +5,8 @@ import numpy as np
 from rayswarm.numerics.arrays import Floats, flat
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.elementary import LN2, cos, cos_turns, exp, sin, sin_turns, versine_turns
-from rayswarm.problems.functions.rows import row_product, row_squares, sum_rows
+from rayswarm.numerics.reductions import product_of
+from rayswarm.problems.functions.rows import sum_rows, sum_squares
 
 
 @kernel(inline=True)
@@ -29,12 +30,11 @@ def easom(points: Floats, data: Floats, values: Floats) -> None:
     x = flat(points, 0, len(points))
     for i in range(len(x)):
         x[i] -= np.pi
-    for row in range(len(points)):
-        values[row] = -exp(-row_squares(points, row, points.shape[1]))
+    sum_squares(points, values)
     for i in range(len(x)):
         x[i] = cos(x[i])
     for row in range(len(points)):
-        values[row] *= row_product(points, row, points.shape[1])
+        values[row] = -exp(-values[row]) * product_of(points[row])
 
 
 @kernel
@@ -65,9 +65,9 @@ def ripple1(points: Floats, data: Floats, values: Floats) -> None:
 @kernel
 def salomon(points: Floats, data: Floats, values: Floats) -> None:
     """Koch's form, with 0.1 r² where others have 0.1 r."""
+    sum_squares(points, values)
     for row in range(len(points)):
-        square = row_squares(points, row, points.shape[1])
-        values[row] = versine_turns(np.sqrt(square)) + 0.1 * square
+        values[row] = versine_turns(np.sqrt(values[row])) + 0.1 * values[row]
 
 
 @kernel
