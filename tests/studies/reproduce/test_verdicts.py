@@ -14,7 +14,7 @@ def test_verdicts_follow_scipys_welch_test():
     table["runs"] = random.integers(2, 30, 500)
     ours = table["ours"], table["ours_se"] * table["runs"] ** 0.5, table["runs"]
     theirs = table["paper"], table["paper_se"] * 10, 100
-    test = stats.ttest_ind_from_stats(*ours, *theirs, equal_var=False)
+    test = stats.ttest_ind_from_stats(*map(np.asarray, ours + theirs), equal_var=False)
     expected = np.where(
         test.pvalue >= 0.01, "agrees", np.where(test.statistic < 0, "better", "worse")
     )
