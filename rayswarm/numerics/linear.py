@@ -6,21 +6,13 @@ from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.elementary import cos_turns, log
 from rayswarm.numerics.random import Stream, pair_at, reserve
+from rayswarm.numerics.reductions import sum_of_products
 
 
 @kernel
 def dot(a: Floats, b: Floats) -> float:
-    """Over the length of `a`. Four running sums hide the latency of addition."""
-    s0 = s1 = s2 = s3 = 0.0
-    whole = a.size - a.size % 4
-    for k in range(0, whole, 4):
-        s0 += a[k] * b[k]
-        s1 += a[k + 1] * b[k + 1]
-        s2 += a[k + 2] * b[k + 2]
-        s3 += a[k + 3] * b[k + 3]
-    for k in range(whole, a.size):
-        s0 += a[k] * b[k]
-    return (s0 + s1) + (s2 + s3)
+    """Over the length of `a`."""
+    return sum_of_products(a, b)
 
 
 @kernel

@@ -89,14 +89,15 @@ def _advance(swarm: Swarm, line: _Line, scans: Ints, grid: int, kinds: Ints, fre
 
         done = count = _add(line, 0, champion[d], whole)
         set_fitness(line.fitness, 0, (status.violation, status.best))
-        shift = uniform(swarm.stream)
+        shift, began = uniform(swarm.stream), champion[d]
         for cell in range(-1, cells + 1):
             place = low + (high - low) * ((cell + shift) / cells)
             count = _add(line, count, min(max(place, low), high), whole)
         for refinement in range(_REFINEMENTS + 1):
             if refinement:
                 count = _refine(line, count, whole)
-            if count == done:
+            # A lone dip around a champion that will not move is not worth more tiny batches.
+            if count == done or (refinement > 1 and count - done <= 2 and champion[d] == began):
                 break
             for row in range(count - done):
                 copy_into(line.points[row], champion)

@@ -28,9 +28,10 @@ from rayswarm.swarms.rules.adaptive.probing import (
 )
 from rayswarm.swarms.swarm import POINT, Swarm
 
-# A batch of the line search has this many steps, each `_RATIO` times as long as the last.
-_STEPS, _RATIO = 3, 3.0
-_LINE_BATCHES = 6
+# The line search's batches, in which each step is `_RATIO` times as long as the last. The first
+# usually brackets the best step; the others grow, so that few batches follow one another.
+_LINE_BATCHES, _RATIO = (3, 4, 8), 3.0
+_FIRST_GUESSES = 3
 # A longer gradient takes several batches, so that memory stays linear in D.
 _MAX_BATCH = 256
 
@@ -56,7 +57,7 @@ class _Descent(Bundle):
     free: Ints  # The coordinates that have a derivative.
     # Scratch space
     points: Floats  # (batch, D)
-    fitness: Floats  # (2 D + 1, 2)
+    fitness: Floats  # (2 D + 1, 2) or more
     work: Floats  # (3, D)
     alphas: Floats  # (memory,)
 
@@ -75,7 +76,7 @@ class QuasiNewton(ProbingRule):
     memory: int = Field(50, ge=1, le=1000)
 
     def most_evaluations(self, size: int, dim: int) -> int:
-        return 2 * dim + 1 + _STEPS * (_LINE_BATCHES + 1)
+        return _FIRST_GUESSES + 2 * dim + 1 + sum(_LINE_BATCHES)
 
     def new_state(self, swarm: Swarm) -> State:
         dim = swarm.position.shape[1]
@@ -85,6 +86,7 @@ class QuasiNewton(ProbingRule):
 
     def advance(self, swarm: Swarm, state: State) -> None:
         dim = swarm.position.shape[1]
+        rows = max(2 * dim + 1, *_LINE_BATCHES)
         point, fallback, origin, gradient = state["vectors"]
         descent = _Descent(
             point,
@@ -94,8 +96,8 @@ class QuasiNewton(ProbingRule):
             limits=swarm.gate.limits,
             widths=start_widths(swarm),
             free=np.flatnonzero(coordinate_kinds(swarm) & (INTEGER | PINNED) == 0),
-            points=np.empty((min(2 * dim + 1, _MAX_BATCH), dim)),
-            fitness=np.empty((2 * dim + 1, 2)),
+            points=np.empty((min(rows, _MAX_BATCH), dim)),
+            fitness=np.empty((rows, 2)),
             work=np.empty((3, dim)),
             alphas=np.empty(self.memory),
         )
@@ -109,9 +111,9 @@ def _advance(swarm: Swarm, descent: _Descent, curvature: Curvature, run: Any) ->
     while next_iteration(swarm):
         if not run.active:
             if run.number == 0:  # On average, the middle is nearest to wherever the optimum is.
-                for row in range(_STEPS):
+                for row in range(_FIRST_GUESSES):
                     draw_point(swarm.stream, swarm.start, 0.3, points[row])
-                probe(swarm, points, fitness, _STEPS)
+                probe(swarm, points, fitness, _FIRST_GUESSES)
             if run.number == 0 or (status.imported and status.improved_at > run.since):
                 copy_into(descent.point, swarm.gate.champion[POINT:])
                 run.since = status.improved_at
@@ -225,20 +227,22 @@ def _search_line(swarm: Swarm, descent: _Descent, run: Any, start: float) -> flo
     """Bracket the best step, set `point` and `fallback`, and return the best merit found."""
     # The best step so far and its neighbors, each as (length, merit).
     before, best, after = (0.0, start), (0.0, start), (np.inf, np.inf)
-    shortest = 1 / _RATIO
-    for _ in range(_LINE_BATCHES):
-        for row in range(_STEPS):
+    for count in _LINE_BATCHES:
+        if after[0] == np.inf:
+            shortest = best[0] * _RATIO if best[0] > 0.0 else 1 / _RATIO
+        elif best[0] == 0.0:
+            shortest = after[0] / _RATIO**count
+        else:
+            break
+        for row in range(count):
             _walk(descent, shortest * _RATIO**row, descent.points[row])
-        probe(swarm, descent.points, descent.fitness, _STEPS)
-        for row in range(_STEPS):
+        probe(swarm, descent.points, descent.fitness, count)
+        for row in range(count):
             trial = shortest * _RATIO**row, _merit(fitness_at(descent.fitness, row), run.violation)
             if trial[0] < after[0]:
                 before, best, after = (
                     (best, trial, after) if trial[1] < best[1] else (before, best, trial)
                 )
-        if best[0] > 0.0 and after[0] < np.inf:
-            break
-        shortest *= _RATIO**_STEPS if best[0] > 0.0 else 1 / _RATIO**_STEPS
 
     shift = parabola_vertex(
         best[0] - before[0], after[0] - best[0], before[1] - best[1], after[1] - best[1]
