@@ -63,10 +63,10 @@ class CoordinatorActor(Remote):
         self._workers = Fleet(SubswarmActor, demand)
         self._extras = Fleet(SubswarmActor, replace(demand, needs={}))
 
-    def open(self, parcel: Parcel, subswarms: int) -> None:
-        """Get ready for a plan."""
+    def open(self, parcel: Parcel, workers: int, subswarms: int) -> None:
+        """Get ready for a plan that has so many subswarms and can use so many workers."""
         demand = self._workers.demand
-        for fleet, count in (self._workers, subswarms), (self._extras, demand.extras(subswarms)):
+        for fleet, count in (self._workers, workers), (self._extras, demand.extras(subswarms)):
             fleet.load(parcel)
             fleet.wanted = count
             fleet.refresh()

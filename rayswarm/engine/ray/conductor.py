@@ -23,16 +23,27 @@ _MOVING_SHARE = 0.05
 _LEAST_SECONDS_TO_TIME = 1e-4
 
 
+def _may_be_slow(plan: Plan) -> bool:
+    """If so, its first iteration may take hours, so it is timed where it can use every CPU."""
+    objective = plan.objective
+    return not isinstance(objective.function, Problem) or objective.native() is None
+
+
+def workers_at_start(plan: Plan) -> int:
+    """As many as could be busy at once."""
+    if not _may_be_slow(plan):
+        return len(plan.sizes)
+    pairs = zip(plan.algorithm.rules, plan.sizes, strict=True)
+    return sum(1 if rule.update == "immediate" else max(1, size) for rule, size in pairs)
+
+
 class Conductor:
     """`extras` reserve no CPU. They give each subswarm an actor of its own on a small machine."""
 
     def __init__(self, plan: Plan, workers: Fleet, extras: Fleet) -> None:
         self._plan, self._workers, self._extras = plan, workers, extras
         self._subswarms = len(plan.sizes)
-        objective = plan.objective
-        built_in = isinstance(objective.function, Problem) and objective.native() is not None
-        # Any other objective may take hours, so it is timed where it can use every CPU.
-        self._pooled = self._timed = not built_in
+        self._pooled = self._timed = _may_be_slow(plan)
         self._post: ActorPost | ThreadPost | None = None
         self._workers_in_use = 0
         self._next_review = 0.0
@@ -73,6 +84,7 @@ class Conductor:
     def _arrange(self, snapshot: dict[str, Any] | None) -> None:
         plan, swarms = self._plan, snapshot["swarms"] if snapshot else None
         if self._pooled:
+            self._workers.gather()
             shared = SharedEvaluation(self._workers, plan.objective.space)
             self._post = ThreadPost(plan, shared, swarms)
         else:

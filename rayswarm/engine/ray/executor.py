@@ -13,6 +13,7 @@ from rayswarm.engine.executor import Executor, WorkersLost
 from rayswarm.engine.plan import Plan
 from rayswarm.engine.ray import wire
 from rayswarm.engine.ray.actors import CoordinatorActor
+from rayswarm.engine.ray.conductor import workers_at_start
 from rayswarm.engine.ray.demand import Demand, cpu_limit
 from rayswarm.engine.ray.fleet import log
 from rayswarm.engine.ray.parcel import Parcel
@@ -70,7 +71,7 @@ class RayExecutor(Executor):
             actor_type: Any = CoordinatorActor
             self._coordinator = actor_type.options(scheduling_strategy=here).remote(self._demand)
         if not self._opened:
-            self._ask("open", self._parcel, len(plan.sizes))
+            self._ask("open", self._parcel, workers_at_start(plan), len(plan.sizes))
             self._opened = True
         self._ask("start", snapshot)
 

@@ -113,14 +113,20 @@ def _start_private(cpus: int | None, stack: ExitStack) -> None:
     # This process read these from its environment when it imported Ray.
     constants = {"ENABLE_RAY_CLUSTER": False, "RAY_ENABLE_UV_RUN_RUNTIME_ENV": False}
     with _replaced(os.environ, for_head), _replaced(vars(ray_constants), constants):
-        _init(
-            address="local",
-            num_cpus=cpus,
-            include_dashboard=False,
-            runtime_env={"env_vars": {"HOME": home}},
-            # Whoever sets RAY_TMPDIR wants to find Ray's logs there afterwards.
-            _temp_dir=None if "RAY_TMPDIR" in os.environ else directory,
-        )
+        try:
+            _init(
+                address="local",
+                num_cpus=cpus,
+                include_dashboard=False,
+                runtime_env={"env_vars": {"HOME": home}},
+                # Whoever sets RAY_TMPDIR wants to find Ray's logs there afterwards.
+                _temp_dir=None if "RAY_TMPDIR" in os.environ else directory,
+            )
+        except Exception as error:  # Ray raises the bare base class when its start times out.
+            raise RunError(
+                f"Ray did not start: {error} Set RAY_TMPDIR to keep its logs, or use the local "
+                "executor."
+            ) from None
 
 
 def _init(**options: Any) -> None:

@@ -3,7 +3,7 @@
 import math
 import threading
 from concurrent.futures import Future
-from queue import Empty, SimpleQueue
+from queue import SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,6 @@ from rayswarm.problems.space import Space
 _SECONDS_PER_PIECE = 20 * SECONDS_PER_MESSAGE
 _LEAST_SECONDS_PER_WORKER = 5 * SECONDS_PER_MESSAGE
 _MOST_UNTIMED_PIECES = 256
-_SECONDS_PER_LOOK = 1.0
 
 
 class SharedEvaluation:
@@ -49,7 +48,7 @@ class SharedEvaluation:
 
         fitness, total = np.empty((len(points), 2)), Load(batches=1)
         for _ in range(len(rows)):
-            future = self._next(finished)
+            future = finished.get()
             piece = points[rows[future]]
             try:
                 fitness[rows[future]], load = future.result()
@@ -61,17 +60,6 @@ class SharedEvaluation:
                     self._note(load.seconds / load.points)
                 self._points_out -= len(piece)
         return fitness, total
-
-    def _next(self, finished: SimpleQueue[Future[Any]]) -> Future[Any]:
-        while True:
-            working = self.pool.size > 0
-            try:
-                return finished.get(timeout=_SECONDS_PER_LOOK)
-            except Empty:
-                # The first evaluation may take an hour. It need not end to be known as slow.
-                if working and self._seconds_each is None:
-                    with self._lock:
-                        self._note(_SECONDS_PER_LOOK)
 
     def _piece_size(self, points: int) -> int:
         if self._seconds_each is None:
