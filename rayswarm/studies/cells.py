@@ -9,16 +9,13 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from rayswarm.engine.plan import Plan
 from rayswarm.errors import InputError
 from rayswarm.experiment.model import RunSettings, read_experiment
 from rayswarm.experiment.problem_settings import ProblemSettings
 from rayswarm.experiment.run import plan_of, resolved_record
 from rayswarm.experiment.validation import blaming, located
-from rayswarm.problems.problem import Problem
-from rayswarm.settings import SettingError
+from rayswarm.settings import SettingError, read_number
 from rayswarm.studies.fingerprint import fingerprint
 from rayswarm.studies.model import ProblemEntry, Study
 from rayswarm.studies.paths import (
@@ -30,6 +27,7 @@ from rayswarm.studies.paths import (
     steps_of,
     written,
 )
+from rayswarm.studies.runs import optimum_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +137,7 @@ def _cell(
         place = ("sweep",) if swept else ("problems", number)
         raise SettingError(f"{variant} on {case}: {error}", *place) from error.__cause__
 
-    optimum = _built_in_optimum(plan) if entry.optimum is None else entry.optimum
+    optimum = optimum_of(plan.objective) if entry.optimum is None else entry.optimum
     target = plan.target
     if target is None and optimum is not None:
         precision = study.precision if entry.precision is None else entry.precision
@@ -162,20 +160,6 @@ def _cell(
     )
 
 
-def _built_in_optimum(plan: Plan) -> float | None:
-    """None also where the experiment has changed the problem enough to move it."""
-    objective, space = plan.objective, plan.objective.space
-    problem = objective.function
-    if not isinstance(problem, Problem):
-        return None
-    same = (
-        objective.sense == problem.sense
-        and len(objective.constraints) == len(problem.constraints)
-        and np.array_equal(np.column_stack([space.true_low, space.true_high]), problem.bounds)
-    )
-    return problem.optimum if same else None
-
-
 def _with_parameters(problem: ProblemSettings, paths: list[str]) -> Any:
     """With a place for each parameter of a built-in problem, such as `instance`, that is named."""
     named = [steps[1] for steps in map(steps_of, paths) if steps[:-1] == ["problem"]]
@@ -186,6 +170,7 @@ def _with_parameters(problem: ProblemSettings, paths: list[str]) -> Any:
 
 def _shown(path: str, values: list[Any]) -> list[Any]:
     """A path's values as one column can hold them: all numbers, all truth values, or all text."""
+    values = [_as_number(value) for value in values]
     numbers = all(isinstance(value, Real) and not isinstance(value, bool) for value in values)
     alike = numbers or all(isinstance(value, bool) for value in values)
     shown = values if alike else [_text(value) for value in values]
@@ -193,6 +178,14 @@ def _shown(path: str, values: list[Any]) -> list[Any]:
         if value in shown[:number]:
             raise SettingError(f"{value} is listed twice", "sweep", path, number)
     return shown
+
+
+def _as_number(value: Any) -> Any:
+    """`"100"`, `1e2` and `100` are one value, with one label."""
+    if isinstance(value, str) and (number := read_number(value)) is not None:
+        value = number
+    whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+    return int(value) if whole else value
 
 
 def _text(value: Any) -> str:

@@ -7,34 +7,47 @@ import numpy as np
 import pandas as pd
 
 from rayswarm.experiment.problem_settings import ProblemSettings
+from rayswarm.problems.objective import Objective
 from rayswarm.problems.problem import Problem
 
 if TYPE_CHECKING:
     from rayswarm.engine.result import Result
 
 
-def built_in_problem(result: "Result") -> Problem | None:
-    """The run's problem, if it is in the catalog here. Its bounds are the catalog's."""
+def optimum_of(objective: Objective) -> float | None:
+    """A built-in problem's best value, unless the experiment has changed enough to move it."""
+    problem, space = objective.function, objective.space
+    if not isinstance(problem, Problem):
+        return None
+    own = Objective.of(problem, 0)
+    same = (
+        objective.sense == own.sense
+        and len(objective.constraints) == len(own.constraints)
+        and np.array_equal(space.true_low, own.space.true_low)
+        and np.array_equal(space.true_high, own.space.true_high)
+        and np.array_equal(space.integrality, own.space.integrality)
+    )
+    return problem.optimum if same else None
+
+
+def built_in_objective(result: "Result") -> Objective | None:
+    """The run's objective if it is in the catalog here, less any constraints that were added."""
     stored = (result.experiment or {}).get("problem", {})
     if "name" not in stored:
         return None
     # Constraints may name the user's files.
     settings = {key: value for key, value in stored.items() if key != "constraints"}
     try:
-        problem = ProblemSettings.model_validate(settings).build(result.seed, Path()).function
+        return ProblemSettings.model_validate(settings).build(result.seed, Path())
     except ValueError:  # Such as for a suite whose extra is not installed.
         return None
-    return problem if isinstance(problem, Problem) else None
 
 
 def known_optimum(result: "Result") -> float | None:
-    problem = built_in_problem(result)
-    if problem is None or problem.sense != result.sense:
+    objective = built_in_objective(result)
+    if objective is None or "constraints" in result.experiment["problem"]:
         return None
-    changed = {"bounds", "variables", "integrality", "constraints"} & set(
-        result.experiment["problem"]
-    )
-    return None if changed else problem.optimum
+    return optimum_of(objective)
 
 
 def found_at(result: "Result") -> int:

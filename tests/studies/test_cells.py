@@ -37,7 +37,7 @@ def test_a_sweep_reaches_a_default_and_leaves_baselines_alone(path):
 
 def test_sweeping_the_problem_or_the_budget_makes_cases_and_not_variants():
     trials = trials_of(sweep={"problem.dim": [2, 5], "max_evals": ["1e2"], "swarms.*.size": [4]})
-    assert trials["case"].tolist() == [f"sphere (dim={dim}, max_evals=1e2)" for dim in (2, 5)]
+    assert trials["case"].tolist() == [f"sphere (dim={dim}, max_evals=100)" for dim in (2, 5)]
     assert set(trials["variant"]) == {"pso (size=4)"}
     assert trials["x"].map(len).tolist() == [2, 5]
     assert trials["nfev"].tolist() == [100, 100]

@@ -11,6 +11,7 @@ from scipy.stats import rankdata
 
 from rayswarm.engine.result import Result
 from rayswarm.numerics.arrays import Floats
+from rayswarm.problems.objective import Objective
 from rayswarm.studies import runs
 from rayswarm.studies.figures.style import STYLE, WIDTH, add_legend, plain, swarm_colours
 
@@ -27,7 +28,7 @@ _SHADING: dict[str, Any] = {
 
 def has_landscape(result: Result) -> bool:
     return len(result.x) == 2 and (
-        result.positions is not None or runs.built_in_problem(result) is not None
+        result.positions is not None or runs.built_in_objective(result) is not None
     )
 
 
@@ -39,13 +40,14 @@ def landscape(result: Result) -> Figure:
     """
     figure = Figure(figsize=(WIDTH, 6.6))
     axes = figure.subplots()
-    problem, box = runs.built_in_problem(result), _box(result)
+    objective = runs.built_in_objective(result)
+    box = _box(result, objective)
     variables = (result.experiment or {}).get("problem", {}).get("variables") or [{}, {}]
     scales = [variable.get("scale", "linear") for variable in variables]
     sign = 1 if result.sense == "min" else -1
-    if problem is not None:
+    if objective is not None:
         across, up = np.meshgrid(*(np.linspace(low, high, _GRID) for low, high in box))
-        values = sign * problem(np.column_stack([across.ravel(), up.ravel()]))
+        values = sign * objective.function(np.column_stack([across.ravel(), up.ravel()]))
         axes.contourf(across, up, _ranks(values).reshape(across.shape), zorder=0, **_SHADING)
     else:
         _interpolate(axes, result, sign)
@@ -70,15 +72,16 @@ def landscape(result: Result) -> Figure:
     return figure
 
 
-def _box(result: Result) -> Floats:
+def _box(result: Result, objective: Objective | None) -> Floats:
     """`(2, 2)`: the bounds. Where they are infinite or unknown, whatever has been seen."""
     stored = (result.experiment or {}).get("problem", {})
-    problem = runs.built_in_problem(result)
     bounds = stored.get("bounds") or [item["bounds"] for item in stored.get("variables", ())]
     if bounds:
         seen = [np.broadcast_to(np.array(bounds, float), (2, 2)).T]
-    elif problem is not None:
-        seen = [np.where(np.isfinite(problem.bounds), problem.bounds, problem.start_bounds).T]
+    elif objective is not None:
+        space = objective.space
+        limits = np.array([space.true_low, space.true_high])
+        seen = [np.where(np.isfinite(limits), limits, [space.start_low, space.start_high])]
     else:
         seen = [result.positions[["x0", "x1"]].to_numpy()]
     points = np.vstack([*seen, result.x])
