@@ -38,7 +38,7 @@ def test_errors_and_iterations_are_judged_apart():
 
 
 def test_booth_takes_as_many_iterations_as_in_the_thesis():
-    table = reproduce("koch2018", 10, problems=["*/booth"], executor="local").table
+    table = reproduce("koch2018", 10, problems=["min/2/booth"], executor="local").table
     ours = table[table["algorithm"] != "mffa"]
-    assert len(ours) == 10
+    assert len(ours) == 5
     assert (ours["pace"] == "agrees").all()

@@ -1,3 +1,3 @@
 # Unified PSO, as MSAPSO is compared with. The unification factor is ours.
 swarms:
-  - {rule: unified, size: 30, neighborhood: ring, unification: 0.5}
+  - {rule: unified, size: 30, bounds: reflect, neighborhood: ring, unification: 0.5}

@@ -20,7 +20,7 @@ from rayswarm.numerics.random import pair_at, reserve
 from rayswarm.swarms.iteration import next_iteration
 from rayswarm.swarms.motion import gather_guides, step
 from rayswarm.swarms.neighborhoods import Neighborhood
-from rayswarm.swarms.rule import Rule, Size, State
+from rayswarm.swarms.rule import Bounds, Rule, Size, State
 from rayswarm.swarms.rules.stability.escape import MIXED, MULTIMODAL, UNIMODAL, escape
 from rayswarm.swarms.swarm import Swarm
 
@@ -54,6 +54,7 @@ class MSAPSO(Rule):
     size: Size = 30
     neighborhood: Neighborhood = "global"
     inertia: float = 1.0
+    bounds: Bounds = "reflect"
     curve: Literal["line", "fernandez"] = "line"
     slide: float = Field(1e-5, ge=0, le=0.1)
     spread: Spread = float(np.sqrt(1 / 12))

@@ -53,7 +53,7 @@ def test_the_stability_line_joins_the_peaks_of_the_limits(spread):
 @pytest.mark.parametrize("curve", ["line", "fernandez"])
 @pytest.mark.parametrize(("function", "needs"), [("quintic", 0.475), ("ackley1", 0.075)])
 def test_every_step_follows_chapter_4(started, curve, function, needs):
-    settings = {"curve": curve, "slide": 1e-3, "patience": None}
+    settings = {"curve": curve, "slide": 1e-3, "patience": None, "bounds": "clamp"}
     subswarm = started(rule="msapso", function=f"koch2018/{function}", dim=2, **settings)
     swarm, successes, bests, drift, seen = subswarm.swarm, [], [np.inf], 0.0, set()
     for iteration in range(1, 31):
@@ -98,7 +98,7 @@ def test_an_escape_fills_the_three_kinds_of_cube(started, forget):
     swarm, best = subswarm.swarm, np.array([-3.0, -2.0, 1.0, -1.0, 0.5])
     gaps = np.array([0.1, -0.2, 0.3, 0.0, 0.9])
     swarm.best_position[:] = best + gaps * 1200 / 1199
-    swarm.best_position[0], swarm.best_fitness[:, 1], subswarm.status["leader"] = best, -1.0, 0
+    swarm.best_position[0], swarm.best_fitness[:, 1], subswarm.status.leader = best, -1.0, 0
     kept = swarm.best_position.copy()
 
     escape(swarm, subswarm.state["box"], 1 / 3, 1 / 3, forget)
