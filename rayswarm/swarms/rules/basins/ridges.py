@@ -1,6 +1,6 @@
 """Whether a search is in a known basin: it is, unless a ridge lies on the line to the mark.
 
-This is the hill-valley test of Ursem (1999). It needs no radius, and costs a few evaluations.
+This hill-valley test needs no radius, and costs a few evaluations.
 """
 
 import numpy as np
@@ -34,6 +34,8 @@ TEST_POINTS = 4
 _SHRINKAGE, _REACH = 0.4, 4.0
 # Points this close are one, whatever lies between them.
 _COINCIDENT = 1e-6
+# The line between two points on a curved constraint is infeasible. This close, that is no ridge.
+_SHORT_CHORD = 0.01
 
 
 @kernel
@@ -72,7 +74,8 @@ def conclude(search: Search, atlas: Atlas, ground: Ground, tested: bool) -> bool
             own.rival = row
             _ask_for_line(search, atlas, ground)
             return False
-        row = row if same_basin(search, atlas) else -1
+        astray = gap < _SHORT_CHORD and 0.0 < search.fitness[TEST_POINTS // 2, 0] < np.inf
+        row = row if astray or same_basin(search, atlas) else -1
     own.phase = IDLE
     return _file(search, atlas, row)
 

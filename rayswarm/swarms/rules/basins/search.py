@@ -64,8 +64,8 @@ class Search(Bundle):
     @classmethod
     def of(cls, state: State, row: int) -> Self:
         gaussian = Gaussian.of({name: state[name][row] for name in Gaussian._fields})
-        arrays = (state[name][row] for name in ("best", "points", "fitness"))
-        return cls(state["progress"][row, 0], *arrays, gaussian)
+        best, points, fitness = (state[name][row] for name in ("best", "points", "fitness"))
+        return cls(state["progress"][row, 0], best, points, fitness, gaussian)
 
 
 _TERMS = np.dtype(
