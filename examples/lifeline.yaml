@@ -1,5 +1,5 @@
-# The policy in rescue.py against the ring of topologies.yaml, on the same problems and seeds.
-title: Rescue against a ring
+# The policy in lifeline.py against the ring of topologies.yaml, on the same problems and seeds.
+title: A lifeline against a ring
 problems:
   - {name: rastrigin, dim: 30}
   - {name: rosenbrock, dim: 30}
@@ -9,11 +9,11 @@ algorithms:
   ring:
     swarms: &islands [{rule: pso, size: 10, count: 12}]
     policies: [{kind: islands, topology: ring, interval: 40}]
-  rescue:
+  lifeline:
     swarms: *islands
-    policies: [{kind: "rescue.py:Rescue", interval: 10}]
+    policies: [{kind: "lifeline.py:Lifeline", interval: 10}]
 sweep:
-  policies.rescue.patience: [5, 20]
+  policies.lifeline.patience: [5, 20]
 baseline: ring
 runs: 20
 max_evals: 150_000

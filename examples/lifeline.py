@@ -3,7 +3,7 @@
 import rayswarm
 
 
-class Rescue(rayswarm.Policy):
+class Lifeline(rayswarm.Policy):
     patience: int = 20
 
     def act(self, view):
