@@ -14,14 +14,19 @@ class Interrupts:
     """A context in which the first signal sets `requested`.
 
     Within `breakable`, a second one, or the end of the grace time, raises `KeyboardInterrupt`.
-    Handlers that the program installed itself are left alone.
+    Handlers that the program installed itself are left alone, and a signal that would have
+    ended the process still does so, when the context ends.
     """
 
     def __init__(self) -> None:
-        self.requested = False
+        self._received = 0
         self._breakable = False
         self._replaced: dict[int, Any] = {}
         self._timer: threading.Timer | None = None
+
+    @property
+    def requested(self) -> bool:
+        return bool(self._received)
 
     def __enter__(self) -> "Interrupts":
         if threading.current_thread() is threading.main_thread():
@@ -42,6 +47,8 @@ class Interrupts:
             self._timer.join()
         for number, handler in self._replaced.items():
             signal.signal(number, handler)
+        if self._replaced.get(self._received) == signal.SIG_DFL:
+            signal.raise_signal(self._received)
 
     @contextlib.contextmanager
     def breakable(self) -> Iterator[None]:
@@ -53,7 +60,7 @@ class Interrupts:
 
     def _handle(self, number: int, frame: object) -> None:
         if not self.requested:
-            self.requested = True
+            self._received = number
             arguments = threading.get_ident(), number
             self._timer = threading.Timer(_GRACE_SECONDS, signal.pthread_kill, arguments)
             self._timer.start()

@@ -122,7 +122,8 @@ def test_a_killed_run_resumes_to_the_same_result(tmp_path, unbroken, number):
             assert process.stdout.readline()
         time.sleep(0.01)
         process.send_signal(number)
-        assert process.wait() == (-number if number == signal.SIGKILL else 130)
+        assert process.wait() == (130 if number == signal.SIGINT else -number)
+    assert number == signal.SIGKILL or rayswarm.load(tmp_path).interrupted
     assert 0 < read_checkpoint(tmp_path).snapshot["summaries"][0]["iteration"] < unbroken.nit
     assert_same(rayswarm.resume(tmp_path), unbroken)
 
