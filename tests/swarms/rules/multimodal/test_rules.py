@@ -139,3 +139,13 @@ def test_an_unbounded_problem_is_measured_by_its_start_box():
     algorithm = {"swarms": [{"rule": "niche", "count": 2}]}
     result = rayswarm.minimize(problem, algorithm=algorithm, max_evals=2000, seed=1)
     assert len(result.optima) > 2
+
+
+def test_ray_gives_the_same_optima(ray_session):
+    swarms = [{"rule": rule, "size": 10} for rule in RULES]
+    algorithm = {"swarms": swarms, "policies": [{"kind": "islands"}]}
+    options = {"algorithm": algorithm, "max_evals": 9000, "seed": 1}
+    here = rayswarm.minimize(rayswarm.problem("himmelblau"), executor="local", **options)
+    there = rayswarm.minimize(rayswarm.problem("himmelblau"), address=ray_session, **options)
+    assert np.array_equal(points_of(here), points_of(there))
+    assert here.history.equals(there.history)
