@@ -48,11 +48,14 @@ def rate(executor, algorithm, seconds, objective=None, args=()):
     problem = {"objective": objective, "bounds": BOUNDS, "args": args} if objective else RASTRIGIN
     experiment = {"problem": problem, "algorithm": algorithm, "seed": 1}
     marks = []
-    run_experiment(
-        experiment | {"max_evals": 10**12, "max_time": seconds},
-        executor=executor,
-        watch=lambda progress: marks.append((progress.elapsed, progress.evals)),
-    )
+
+    def watch(progress):
+        marks.append((progress.elapsed, progress.evals))
+        # Not max_time, which compiling could use up, nor a callback, which shortens rounds.
+        if len(marks) >= 8 and progress.elapsed - marks[1][0] >= seconds:
+            raise KeyboardInterrupt
+
+    run_experiment(experiment | {"max_evals": 10**12}, executor=executor, watch=watch)
     (began, first), (ended, last) = marks[len(marks) // 4], marks[-1]
     return (last - first) / (ended - began)
 
@@ -78,7 +81,7 @@ def sleeping(seconds, repeats, cpus=32):
     slow = asleep, (0.05,)
     algorithms = {f"{cpus} islands": islands(cpus), f"one swarm of {2 * cpus}": one_swarm(2 * cpus)}
     with RayExecutor("local", workers=cpus) as executor:
-        rate(executor, islands(cpus), 2 * cpus, *slow)  # Two cores start one actor a second.
+        rate(executor, islands(cpus), seconds, *slow)
         for name, algorithm in algorithms.items():
             ideal = cpus * rate("local", one_swarm(4), 1, *slow)
             ratios = [rate(executor, algorithm, 2 * seconds, *slow) / ideal for _ in range(repeats)]
