@@ -10,7 +10,7 @@ from rayswarm.numerics.arrays import Floats, Ints
 from rayswarm.numerics.bundle import Bundle
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.elementary import exp, log
-from rayswarm.numerics.fitness import informative
+from rayswarm.numerics.fitness import fitness_at, informative
 from rayswarm.numerics.random import Stream, uniform
 from rayswarm.problems.space import INTEGER, LOG
 from rayswarm.swarms.iteration import next_iteration
@@ -46,7 +46,11 @@ _MIDDLE = 0.3
 
 _RUN = np.dtype(
     [(name, int) for name in ("generation", "sampled")]
-    + [(name, float) for name in ("population", "penalty", "best", "record", "lowest", "highest")]
+    + [(name, float) for name in ("population", "narrowing", "penalty")]
+    # The best feasible value of this run and of earlier ones
+    + [(name, float) for name in ("best", "record")]
+    # Over the last few generations, the range of the values; over many, the sums of the medians
+    + [(name, float) for name in ("lowest", "highest")]
     + [(name, float) for name in ("values", "violations", "last_values", "last_violations")]
     + [("active", bool), ("repairing", bool)],
     align=True,
@@ -128,10 +132,11 @@ def _advance(
     run, fitness, points, order = search.run, search.fitness, search.points, search.order
     while next_iteration(swarm):
         if not run.active:
-            narrowing = _choose_start(swarm, search, revisit, zoom, gaussian.mean)
+            run.narrowing = _choose_start(swarm, search, revisit, zoom, gaussian.mean)
             if run.generation > 1:  # With nothing to rank, a run says nothing about its size.
                 run.population = min(run.population * growth, len(fitness))
-            reset(gaussian, (int(run.population) + 1) // 2 * 2, step * narrowing, search.widths)
+            even = (int(run.population) + 1) // 2 * 2
+            reset(gaussian, even, step * run.narrowing, search.widths)
             _begin(run)
         population = gaussian.scalars.population
         count = min(population - run.sampled, len(points))
@@ -166,6 +171,8 @@ def _choose_start(
         return 1.0
     for d in range(mean.size):
         mean[d] = unfold(champion[d], limits[0, d], limits[1, d], search.widths[d])
+    if lost:  # The region with values may be tiny.
+        return max(run.narrowing / 3, 1e-12)
     return exp(uniform(swarm.stream) * log(zoom)) if run.generation else 1.0
 
 
@@ -243,7 +250,7 @@ def _promising(run: Any, fitness: Floats, order: Ints, dim: int) -> bool:
     """Note a generation. False once the run has converged, lost to an earlier one, or stalled."""
     run.generation += 1
     best, middle = order[0], order[len(order) // 2]
-    if fitness[best, 0] == np.inf:
+    if not informative(fitness_at(fitness, best)):
         return False
     if fitness[middle, 1] == np.inf:
         middle = best

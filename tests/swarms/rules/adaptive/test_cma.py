@@ -51,3 +51,11 @@ def test_integers_keep_moving_while_the_reals_converge(alone):
 
 def test_in_many_dimensions_it_holds_no_matrix(started):
     assert max(array.size for array in started(2, dim=1000, rule="cma").state.values()) <= 100_000
+
+
+@pytest.mark.parametrize("elsewhere", [np.nan, np.inf])
+def test_it_narrows_down_to_a_tiny_region_with_values(alone, elsewhere):
+    def speck(x):
+        return np.where((np.abs(x) < 1e-4).all(0), ((x - 5e-5) ** 2).sum(0), elsewhere)
+
+    assert alone("cma", speck, [(-5, 5)] * 6, 3000, x0=np.zeros(6)).fun < 1e-20
