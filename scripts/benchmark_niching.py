@@ -95,7 +95,10 @@ Solver = Callable[[Trial, int], np.ndarray]
 
 def run_rayswarm(algorithm: Any, trial: Trial, seed: int) -> np.ndarray:
     options = {"algorithm": algorithm, "max_evals": trial.remaining, "seed": seed}
-    return np.stack(rayswarm.minimize(trial, trial.bounds, batch=True, **options).optima.x)
+    result = rayswarm.minimize(trial, trial.bounds, batch=True, **options)
+    if result.interrupted:  # Or a part of a run would be scored and cached.
+        raise KeyboardInterrupt
+    return np.stack(result.optima.x)
 
 
 def restarted(once: Callable[[Trial, np.random.Generator], None]) -> Solver:
