@@ -30,7 +30,7 @@ def test_each_paper_is_an_ordinary_study(paper):
 @pytest.mark.parametrize("paper", ["jordan2008", "shen2016"])
 def test_every_published_problem_is_run(paper):
     entries = Study.model_validate(study_file(paper)).problems
-    labels = {entry.label or entry.problem().name for entry in entries}
+    labels = {entry.label or entry.problem_settings().name for entry in entries}
     assert set(published(paper)["problem"]) <= labels
 
 
