@@ -58,9 +58,17 @@ class Trial:
         return self
 
 
+def minimize(*arguments: Any, **options: Any) -> Any:
+    """Ctrl-C ends the benchmark, and not just the run in hand."""
+    result = rayswarm.minimize(*arguments, **options)
+    if result.interrupted:
+        raise KeyboardInterrupt
+    return result
+
+
 def run_rayswarm(algorithm: Any, trial: Trial, rng: np.random.Generator) -> None:
     options = {"algorithm": algorithm, "max_evals": trial.max_evals, "seed": rng}
-    rayswarm.minimize(trial, trial.bounds, batch=True, **options)
+    minimize(trial, trial.bounds, batch=True, **options)
 
 
 def run_bipop(trial: Trial, rng: np.random.Generator) -> None:
@@ -175,7 +183,7 @@ def cec2005(arguments: argparse.Namespace) -> None:
     for number in arguments.functions:
         problem = rayswarm.problem(f"cec2005/f{number}", dim=30)
         for solver in arguments.solvers:
-            run = partial(rayswarm.minimize, problem, target=problem.optimum + TARGETS[-1])
+            run = partial(minimize, problem, target=problem.optimum + TARGETS[-1])
             values = [run(algorithm=algorithms[solver], seed=s).fun for s in range(arguments.runs)]
             medians[solver][number] = max(np.median(values) - problem.optimum, TARGETS[-1])
     table = pd.DataFrame(medians)
@@ -192,7 +200,7 @@ def cec2006(arguments: argparse.Namespace) -> None:
         target = problem.optimum + 1e-3 * abs(problem.optimum)
         if solver != "scipy":
             options = {"max_evals": 100_000, "target": target, "check_every": 50, "seed": seed}
-            return rayswarm.minimize(problem, algorithm=variants()[solver], **options).success
+            return minimize(problem, algorithm=variants()[solver], **options).success
         # SciPy has no tolerance for equalities, so it is given ours as a band.
         constraints = [copy.copy(constraint) for constraint in problem.constraints]
         for constraint in constraints:
