@@ -55,13 +55,25 @@ def best_among(table: Floats, rows: Ints, constrained: bool) -> int:
             if better(fitness_at(table, rows[index]), fitness_at(table, best)):
                 best = rows[index]
         return best
-    lowest = table[np.uint64(best), 1]
+    leading = _with_value(table, best)
+    if len(rows) == 4:  # A grid's neighbors, without the cost of a loop.
+        pair = _lower(_with_value(table, rows[2]), _with_value(table, rows[3]))
+        return _lower(_lower(leading, _with_value(table, rows[1])), pair)[0]
     for index in range(1, len(rows)):
-        row = rows[np.uint64(index)]
-        value = table[np.uint64(row), 1]
-        best += (row - best) * (value < lowest)  # Not a branch, which would be mispredicted.
-        lowest = value if value < lowest else lowest
-    return best
+        leading = _lower(leading, _with_value(table, rows[index]))
+    return leading[0]
+
+
+@kernel(inline=True)
+def _with_value(table: Floats, row: int) -> tuple[int, float]:
+    return row, table[np.uint64(row), 1]
+
+
+@kernel(inline=True)
+def _lower(one: tuple[int, float], other: tuple[int, float]) -> tuple[int, float]:
+    wins = other[1] < one[1]
+    # Arithmetic, since a branch would be mispredicted.
+    return one[0] + (other[0] - one[0]) * wins, other[1] if wins else one[1]
 
 
 @kernel(inline=True)
