@@ -81,7 +81,7 @@ _CONTROLS = {
     "callback": int,
     "sign": float,
 }
-_C_TYPES = {bool: ctypes.c_bool, int: ctypes.c_int64, float: ctypes.c_double}
+_C_TYPES: dict[type, Any] = {bool: ctypes.c_bool, int: ctypes.c_int64, float: ctypes.c_double}
 
 
 class Status(ctypes.Structure):
@@ -94,7 +94,7 @@ class Status(ctypes.Structure):
 
     def record(self) -> np.void:
         """The same memory, for kernels."""
-        return np.frombuffer(self, _RECORD)[0]
+        return np.frombuffer(memoryview(self), _RECORD)[0]
 
 
 _RECORD = np.dtype(Status)
