@@ -2,6 +2,7 @@
 
 import functools
 import os
+import signal
 import subprocess
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,6 +10,11 @@ from pathlib import Path
 import pytest
 
 OFFLINE = Path(__file__).parents[1] / "scripts" / "offline"
+
+
+def pytest_configure() -> None:
+    # A shell's background job, which these tests may be, hands on an ignored SIGINT.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def is_isolated() -> bool:

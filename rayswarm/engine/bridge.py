@@ -8,8 +8,8 @@ import numpy as np
 from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.calls import address_of
 from rayswarm.problems.objective import Objective
-from rayswarm.swarms.assembly import block_rows
 from rayswarm.swarms.swarm import Gate, Status
+from rayswarm.swarms.workspace import Workspace
 
 # Takes `(n, D)` points in true coordinates, and returns their `(n, 2)` fitness.
 Evaluator = Callable[[Floats], Floats]
@@ -40,9 +40,14 @@ class Bridge:
     """Owns a `Gate`. `evaluate`, if given, is used in place of the objective."""
 
     def __init__(
-        self, objective: Objective, evaluate: Evaluator | None, status: Status, champion: Floats
+        self,
+        objective: Objective,
+        evaluate: Evaluator | None,
+        status: Status,
+        champion: Floats,
+        workspace: Workspace,
     ) -> None:
-        space = objective.space
+        space, self._workspace = objective.space, workspace
         self._native = None if evaluate else objective.native()
         self._listener = _Listener(evaluate or objective.evaluate, status)
         self._callback = _CALLBACK(self._listener)
@@ -56,7 +61,7 @@ class Bridge:
         empty = np.empty((0, space.dim)), np.empty(0, np.int64), np.empty(0), np.empty((0, 2))
         self._listener.gate = Gate(
             limits,
-            np.tile(limits[:2], block_rows(space.dim)),
+            workspace.box.reshape(2, -1),
             space.special.copy(),
             data,
             *empty,
@@ -70,7 +75,7 @@ class Bridge:
         batch = max(1, min(batch, (_COMPILED_BATCH if self._native else _LARGEST_BATCH) // dim))
         if batch > len(gate.points):
             gate = self._listener.gate = gate._replace(
-                points=np.empty((batch, dim)),
+                points=self._workspace.points(batch),
                 rows=np.empty(batch, np.int64),
                 values=np.empty(batch),
                 results=np.empty((batch, 2)),

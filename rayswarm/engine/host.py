@@ -7,6 +7,7 @@ from rayswarm.engine.bridge import Evaluator
 from rayswarm.engine.member import Member
 from rayswarm.engine.plan import Plan
 from rayswarm.swarms.swarm import Summary
+from rayswarm.swarms.workspace import Workspace
 
 
 class Request(NamedTuple):
@@ -33,7 +34,7 @@ class Post(Protocol):
 
 
 class Host:
-    """`snapshots` is indexed by subswarm number; `evaluate` stands in for the objective."""
+    """For one thread. `snapshots` is by subswarm number; `evaluate` replaces the objective."""
 
     def __init__(
         self,
@@ -42,7 +43,8 @@ class Host:
         snapshots: Sequence[Any] | Mapping[int, Any] | None = None,
         evaluate: Evaluator | None = None,
     ) -> None:
-        self.members = {number: Member(plan, number, evaluate) for number in numbers}
+        workspace = Workspace(plan.objective.space)
+        self.members = {number: Member(plan, number, evaluate, workspace) for number in numbers}
         if snapshots:
             for number, member in self.members.items():
                 member.restore(snapshots[number])

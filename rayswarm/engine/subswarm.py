@@ -29,6 +29,7 @@ from rayswarm.swarms.swarm import (
     Summary,
     Swarm,
 )
+from rayswarm.swarms.workspace import Workspace
 
 _STORED_STATUS = (*Summary._fields, "improved")
 _read_summary = operator.attrgetter(*Summary._fields)
@@ -48,10 +49,17 @@ class Subswarm:
 
     swarm: Swarm
 
-    def __init__(self, plan: Plan, number: int, evaluate: Evaluator | None = None) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        number: int,
+        evaluate: Evaluator | None = None,
+        workspace: Workspace | None = None,
+    ) -> None:
         self.plan, self.number = plan, number
         self.rule = plan.algorithm.rules[number]
         self.space = plan.objective.space
+        self._workspace = workspace or Workspace(self.space)
         self.retuned: dict[str, Any] = {}
         self.state: State = {}
         self._born = 0
@@ -69,7 +77,7 @@ class Subswarm:
         notes[:, POINT:] = (self.space.start_low + self.space.start_high) / 2
         notes[:, SOURCE] = number
         outbox = max(2, min(256, 2**16 // width)) if number in plan.reporters else 0
-        self._bridge = Bridge(plan.objective, evaluate, status, notes[2])
+        self._bridge = Bridge(plan.objective, evaluate, status, notes[2], self._workspace)
         self._lasting: dict[str, Any] = {
             "guide": notes[:2],
             "offers": np.empty((0, width)),
@@ -185,7 +193,13 @@ class Subswarm:
         self.particles, self.seats = particles, seats
         gate = self._bridge.gate(self.price())
         self.swarm = assemble(
-            self.rule, self.space, particles, seats, self._grid_width, gate=gate, **self._lasting
+            self.rule,
+            self._workspace,
+            particles,
+            seats,
+            self._grid_width,
+            gate=gate,
+            **self._lasting,
         )
 
     def price(self) -> int:

@@ -1,19 +1,15 @@
 """Builds the `Swarm` that kernels work on, whenever its particles or its rule change."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rayswarm.numerics.arrays import Floats, Ints
-from rayswarm.problems.space import Space
 from rayswarm.swarms.neighborhoods import link
 from rayswarm.swarms.particles import Particles
 from rayswarm.swarms.rule import Rule
 from rayswarm.swarms.swarm import CLAMP, FLY, REFLECT, Status, Swarm
-
-# Particles move in blocks of about this many coordinates, which fit the first-level cache.
-_BLOCK = 512
+from rayswarm.swarms.workspace import Workspace
 
 
 class Seats(NamedTuple):
@@ -30,7 +26,7 @@ class Seats(NamedTuple):
 
 def assemble(
     rule: Rule,
-    space: Space,
+    workspace: Workspace,
     particles: Particles,
     seats: Seats,
     grid_width: int,
@@ -38,9 +34,9 @@ def assemble(
     **lasting: Any,
 ) -> Swarm:
     """`lasting` holds the fields of `Swarm` that do not depend on the particles or the rule."""
-    size, dim = particles.size, space.dim
+    size = particles.size
     immediate = rule.update == "immediate"
-    stride = 1 if immediate else max(1, min(size, block_rows(dim)))
+    stride = 1 if immediate else max(1, min(size, workspace.rows))
     inertia = rule.inertia if isinstance(rule.inertia, tuple) else (rule.inertia, rule.inertia)
     status.size, status.stride, status.immediate = size, stride, immediate
     status.first_inertia, status.last_inertia = inertia
@@ -51,30 +47,18 @@ def assemble(
     status.guided = rule.guided
     status.own_inertias = not np.isnan(seats.own_inertia).all()
 
-    start = np.array([space.start_low, space.start_high])
-    ranges = space.high - space.low
-    ranges = np.where(np.isfinite(ranges), ranges, start[1] - start[0])
-    speed = np.full(dim, np.inf) if rule.speed_limit is None else rule.speed_limit * ranges
-    tiles = np.array([space.low, space.high, speed])[:, None].repeat(stride, axis=1)
     links = link(rule.neighborhood, seats.slot, grid_width, rule.complete_at, status.key)
     return Swarm(
         **particles._asdict(),
         **links._asdict(),
         own_inertia=seats.own_inertia,
         memory=seats.memory,
-        low=tiles[0],
-        high=tiles[1],
-        speed=tiles[2],
-        scratch=np.empty((2, stride, dim)),
-        words=np.empty(stride * dim, np.uint32),
-        start=start,
+        low=workspace.box[0, :stride],
+        high=workspace.box[1, :stride],
+        speed=workspace.speeds(stride, rule.speed_limit),
+        scratch=workspace.scratch(stride),
+        words=workspace.words,
+        start=workspace.start,
         status=status.record(),
         **lasting,
     )
-
-
-def block_rows(dim: int) -> int:
-    """How many rows to work on at once. Whole vectors leave a loop no slow remainder."""
-    rows = max(1, _BLOCK // dim)
-    whole = 16 // math.gcd(dim, 16)
-    return rows - rows % whole or rows

@@ -44,10 +44,7 @@ def start(tmp_path, eventually):
         (tmp_path / "model.py").write_text(MODEL)
         (tmp_path / "hold").touch()
         command = [sys.executable, "-m", "rayswarm", "run", "run.yaml", "--out", "out", *flags]
-        # A shell's background job, which these tests may be, hands on an ignored SIGINT.
-        before = signal.signal(signal.SIGINT, signal.default_int_handler)
         process = subprocess.Popen(command, cwd=tmp_path, start_new_session=True)
-        signal.signal(signal.SIGINT, before)
         processes.append(process)
         eventually(lambda: (tmp_path / "stalled").exists() or process.poll() is not None, 400)
         assert has_checkpoint(tmp_path / "out")
