@@ -26,6 +26,7 @@ _HOMES = {
     "Retune": "rayswarm.policies.commands",
     "Rule": "rayswarm.swarms.rule",
     "VelocityRule": "rayswarm.swarms.velocity_rule",
+    "preset": "rayswarm.experiment.presets",
     "RayExecutor": "rayswarm.engine.ray.executor",
     "InputError": "rayswarm.errors",
     "RunError": "rayswarm.errors",
