@@ -63,4 +63,8 @@ def ray_session(may_start_ray: None) -> Iterator[str]:
 
 
 def pytest_collection_modifyitems(items: list[pytest.Function]) -> None:
-    items.sort(key=lambda item: "ray_session" in getattr(item, "fixturenames", ()))
+    def joins_ray(item: pytest.Function) -> bool:
+        parameters = getattr(getattr(item, "callspec", None), "params", {})
+        return "ray_session" in item.fixturenames or parameters.get("anywhere") == "ray"
+
+    items.sort(key=joins_ray)
