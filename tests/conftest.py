@@ -62,9 +62,14 @@ def ray_session(may_start_ray: None) -> Iterator[str]:
         yield ray.get_runtime_context().gcs_address
 
 
+@pytest.hookimpl(tryfirst=True)  # Before xdist reads the groups.
 def pytest_collection_modifyitems(items: list[pytest.Function]) -> None:
     def joins_ray(item: pytest.Function) -> bool:
         parameters = getattr(getattr(item, "callspec", None), "params", {})
         return "ray_session" in item.fixturenames or parameters.get("anywhere") == "ray"
 
     items.sort(key=joins_ray)
+    # Two groups for two processes, so that one Ray runs at a time, and no other test meets it.
+    for item in items:
+        starts_ray = joins_ray(item) or "may_start_ray" in item.fixturenames
+        item.add_marker(pytest.mark.xdist_group("ray" if starts_ray else "local"))

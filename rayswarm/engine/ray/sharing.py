@@ -2,9 +2,6 @@
 
 import math
 import threading
-from concurrent.futures import Future
-from queue import SimpleQueue
-from typing import Any
 
 import numpy as np
 
@@ -38,20 +35,15 @@ class SharedEvaluation:
             self._points_out += len(points)
             size = self._piece_size(len(points))
             self._ask_for_workers()
-        rows: dict[Future[Any], slice] = {}
-        finished: SimpleQueue[Future[Any]] = SimpleQueue()
-        for first in range(0, len(points), size):
-            piece = points[first : first + size]
-            future = self.pool.submit(piece, weight=len(piece))
-            rows[future] = slice(first, first + size)
-            future.add_done_callback(finished.put)
+        cuts = [slice(first, first + size) for first in range(0, len(points), size)]
+        futures = [self.pool.submit(points[rows], weight=len(points[rows])) for rows in cuts]
 
         fitness, total = np.empty((len(points), 2)), Load(batches=1)
-        for _ in range(len(rows)):
-            future = finished.get()
-            piece = points[rows[future]]
+        # In order, so that the point at fault is the one that a local run would name.
+        for rows, future in zip(cuts, futures, strict=True):
+            piece = points[rows]
             try:
-                fitness[rows[future]], load = future.result()
+                fitness[rows], load = future.result()
             except FatalCall as error:
                 raise self._explained(error, piece) from None
             total.add(Load(load.seconds, load.points))
