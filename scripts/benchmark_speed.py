@@ -5,6 +5,7 @@ swarm, dimension and evaluations. A ratio is the median over the repeats, with i
 """
 
 import argparse
+import compileall
 import contextlib
 import dataclasses
 import gc
@@ -165,16 +166,17 @@ def objectives(table: Table) -> None:
 
     def ten_microseconds(x: np.ndarray) -> float:
         # No libm, whose time depends on where the swarm is.
-        return float(np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2) + np.sum(x * x))
+        return float(np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2))
 
     def bare_loop(seed: int) -> float:
         point = np.random.default_rng(seed).uniform(-5, 5, DIM)
-        for _ in range(EVALS // 3):
+        for _ in range(EVALS // 6):
             ten_microseconds(point)
         return math.nan
 
-    scalar = ours(ten_microseconds, max_evals=EVALS // 3, bounds=bounds)
-    table.compare("scalar Python over a bare loop", scalar, bare_loop, "≤ 1.1")
+    scalar = ours(ten_microseconds, max_evals=EVALS // 6, bounds=bounds)
+    # The difference is small beside the machine's noise, so it takes more repeats.
+    Table(5 * table.repeats).compare("scalar Python over a bare loop", scalar, bare_loop, "≤ 1.1")
 
 
 def archipelago(table: Table) -> None:
@@ -233,6 +235,8 @@ def startup(table: Table) -> None:
     def process(code: str) -> Run:
         return lambda seed: subprocess.run([sys.executable, "-c", code], check=True) and math.nan
 
+    # As pip has done for the others. A checkout under PYTHONDONTWRITEBYTECODE has no bytecode.
+    compileall.compile_dir(rayswarm.__path__[0], quiet=1)
     for algorithm in ("pso", "auto"):
         tiny = f"r.minimize(r.problem('sphere', dim=2), algorithm='{algorithm}', max_evals=1000)"
         table.compare(

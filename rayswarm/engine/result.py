@@ -55,7 +55,7 @@ def result_of(outcome: Outcome, experiment: dict[str, Any] | None = None) -> Res
         experiment=experiment,
         history=_history(outcome),
         migrations=_migrations(outcome, policies),
-        edges=pd.DataFrame(edges | {"policy": policies.take(edges["policy"])}),
+        edges=_frame(edges | {"policy": policies.take(edges["policy"])}),
         optima=optima_frame(*outcome.optima),
         positions=_positions(outcome) if outcome.plan.record_positions else None,
     )
@@ -66,7 +66,11 @@ def optima_frame(points: Floats, values: Floats) -> pd.DataFrame:
     cells = np.empty(len(points), object)
     for row, point in enumerate(points):
         cells[row] = point
-    return pd.DataFrame({"x": cells, "fun": values})
+    return _frame({"x": cells, "fun": values})
+
+
+def _frame(columns: dict[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame(columns, copy=False)
 
 
 def _whole(column: Floats) -> Any:
@@ -76,7 +80,7 @@ def _whole(column: Floats) -> Any:
 def _with_violation(outcome: Outcome, columns: dict[str, Any], violation: Floats) -> pd.DataFrame:
     if outcome.plan.objective.constrained:
         columns["violation"] = np.where(violation < np.inf, violation, np.nan)
-    return pd.DataFrame(columns, copy=False)
+    return _frame(columns)
 
 
 def _history(outcome: Outcome) -> pd.DataFrame:

@@ -169,9 +169,9 @@ class Rounds:
     def improvements(self, policy: int) -> Floats:
         """Take what a policy has not read yet, by iteration and source."""
         blocks, self._unread[policy] = self._unread[policy], []
-        if len(blocks) == 1:
-            return blocks[0]
-        notes = np.concatenate([np.empty((0, POINT + self._plan.objective.space.dim)), *blocks])
+        if len(blocks) <= 1:
+            return blocks[0] if blocks else np.empty((0, POINT + self._plan.objective.space.dim))
+        notes = np.concatenate(blocks)
         return notes[np.lexsort((notes[:, SOURCE], notes[:, ITERATION]))]
 
     def snapshot(self) -> dict[str, Any]:

@@ -158,7 +158,10 @@ class ProblemSettings(Settings):
             function = self._function(base_dir)
         if isinstance(function, Problem):
             own = Objective.of(function, seed)
-            space = self._space(function) or own.space
+            changed = any(
+                key is not None for key in (self.variables, self.bounds, self.integrality)
+            )
+            space = (changed and self._space(function)) or own.space
         else:
             given = self._space(function)
             if given is None:
@@ -196,7 +199,7 @@ class ProblemSettings(Settings):
         return catalog.problem(self.name, self.dim or len(listed) or None, **parameters)
 
     def _space(self, function: Any) -> Space | None:
-        """None if the settings leave it to a built-in problem, or if there are no bounds."""
+        """None if there are no bounds."""
         dim = function.dim if isinstance(function, Problem) else self.dim
         key = "bounds" if self.variables is None else "variables"
         with blaming(key):

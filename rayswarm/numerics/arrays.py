@@ -1,5 +1,6 @@
 """Array types, and views that compiled loops can vectorize."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,22 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+
+# For an index in a hot loop: numba tests any other for being negative, each time it is used.
+unsigned: Any = np.uint64
+
+_LINE = 8  # Numbers in a cache line.
+
+
+def aligned(count: int, *shape: int) -> Floats:
+    """`np.empty((count, *shape))`, but each of the `count` parts starts on a cache line."""
+    size = math.prod(shape)
+    padded = -(-size // _LINE) * _LINE
+    room = np.empty(count * padded + _LINE)
+    start = -room.ctypes.data // 8 % _LINE
+    return (
+        room[start : start + count * padded].reshape(count, padded)[:, :size].reshape(count, *shape)
+    )
 
 
 @intrinsic

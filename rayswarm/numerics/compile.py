@@ -20,6 +20,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -83,17 +84,21 @@ def _announce() -> None:
 class _Cache(FunctionCache):
     """Keyed by every source file that a kernel can call into; numba watches only its own."""
 
-    def __init__(self, function: Callable[..., Any], caller: str) -> None:
+    def __init__(self, function: Callable[..., Any], caller: str, stamp: str) -> None:
         super().__init__(function)
-        stamp = _source_stamp(function.__module__)
         name = f"{self._impl.filename_base}.{caller}.{stamp}"
         self._cache_file = IndexDataCacheFile(self._cache_path, name, stamp)
         self._lock_path = os.path.join(self._cache_path, f"{name}.lock")
+        self._for_python = caller == "python"
         self.turn = contextlib.ExitStack()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Of the actors that miss a kernel together, one compiles it and the others load that."""
-        found = super().load_overload(signature, context)
+        # numba's own method first loads all that it needs to compile, which takes 0.3 s.
+        rtsys.initialize(context)
+        found = None
+        with self._guard_against_spurious_io_errors():
+            found = self._load_overload(signature, context)
         if found is None:
             self.turn.enter_context(_turn(self._lock_path))
             found = super().load_overload(signature, context)
@@ -102,21 +107,35 @@ class _Cache(FunctionCache):
         return found
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        if self._for_python:
+            # No kernel links to this copy, so its LLVM code would only slow every load.
+            names = compiled.fndesc.llvm_func_name, compiled.fndesc.llvm_cpython_wrapper_name
+            stubs = "".join(f'define void @"{name}"() {{ unreachable }}\n' for name in names)
+            compiled.library._shared_module = llvm.parse_assembly(stubs)
         with contextlib.suppress(OSError):  # A full disk costs compile time, not the run.
             super().save_overload(signature, compiled)
 
 
 class _Compiled(CPUDispatcher):
+    _cache: Any
+
     def __init__(self, function: Callable[..., Any], options: dict[str, Any], caller: str) -> None:
         super().__init__(function, targetoptions=options)
+        self._caller, self._stamp = caller, None
         if function.__module__.startswith("rayswarm."):
-            with contextlib.suppress(RuntimeError, OSError):  # Nowhere to write: compile each time.
-                self._cache = _Cache(function, caller)
+            with contextlib.suppress(OSError):  # Now, while the files are those that were imported.
+                self._stamp = _source_stamp(function.__module__)
 
     def compile(self, signature: Any) -> Any:
-        turn = getattr(self._cache, "turn", contextlib.nullcontext())
-        with global_compiler_lock, turn, _no_collections():
+        with global_compiler_lock, self._open_cache(), _no_collections():
             return super().compile(signature)
+
+    def _open_cache(self) -> contextlib.AbstractContextManager[Any]:
+        """On first use, since it tries the disk. Returns what ends this process's turn."""
+        if self._stamp and not isinstance(self._cache, _Cache):
+            with contextlib.suppress(RuntimeError, OSError):  # Nowhere to write: compile each time.
+                self._cache = _Cache(self.py_func, self._caller, self._stamp)
+        return getattr(self._cache, "turn", contextlib.nullcontext())
 
 
 class _LinkOnlyLibrary(JITCodeLibrary):

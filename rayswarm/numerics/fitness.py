@@ -6,7 +6,7 @@ so Python's own order of tuples is the order of fitness. Many are stored as an `
 
 import numpy as np
 
-from rayswarm.numerics.arrays import Floats, Ints
+from rayswarm.numerics.arrays import Floats, Ints, flat, unsigned
 from rayswarm.numerics.compile import kernel
 
 Fitness = tuple[float, float]
@@ -23,66 +23,63 @@ def better(first: Fitness, second: Fitness) -> bool:
 @kernel(inline=True)
 def informative(fitness: Fitness) -> bool:
     """Whether a point is worth moving toward: it has a value or a violation to improve on."""
-    return (fitness[1] < np.inf) | ((fitness[0] > 0.0) & (fitness[0] < np.inf))
+    return fitness[1] < np.inf or ((fitness[0] > 0.0) & (fitness[0] < np.inf))
 
 
 @kernel(inline=True)
 def fitness_at(table: Floats, row: int) -> Fitness:
-    return table[row, 0], table[row, 1]
+    numbers = flat(table, 0, len(table))  # So that the width is a constant.
+    return numbers[unsigned(2 * row)], numbers[unsigned(2 * row + 1)]
 
 
 @kernel(inline=True)
 def set_fitness(table: Floats, row: int, fitness: Fitness) -> None:
-    table[row, 0], table[row, 1] = fitness
+    numbers = flat(table, 0, len(table))
+    numbers[unsigned(2 * row)], numbers[unsigned(2 * row + 1)] = fitness
 
 
 @kernel(inline=True)
 def best_row(table: Floats) -> int:
     """The first row with the best fitness."""
-    best = 0
-    for row in range(1, len(table)):
-        if better(fitness_at(table, row), fitness_at(table, best)):
-            best = row
+    best, leading = 0, NO_FITNESS
+    for row in range(len(table)):
+        if better(fitness_at(table, row), leading):
+            best, leading = row, fitness_at(table, row)
     return best
 
 
 @kernel(inline=True)
-def best_among(table: Floats, rows: Ints, constrained: bool) -> int:
-    """The first of these rows with the best fitness. Without constraints, values alone decide."""
-    best = rows[0]
-    if constrained:
-        for index in range(1, len(rows)):
-            if better(fitness_at(table, rows[index]), fitness_at(table, best)):
-                best = rows[index]
-        return best
-    leading = _with_value(table, best)
-    if len(rows) == 4:  # A grid's neighbors, without the cost of a loop.
-        pair = _lower(_with_value(table, rows[2]), _with_value(table, rows[3]))
-        return _lower(_lower(leading, _with_value(table, rows[1])), pair)[0]
-    for index in range(1, len(rows)):
-        leading = _lower(leading, _with_value(table, rows[index]))
-    return leading[0]
+def best_among(table: Floats, rows: Ints, count: int, constrained: bool) -> int:
+    """The first of `rows[:count]` with the best fitness. Without constraints, values decide."""
+    if count == 4 and not constrained:  # A grid's neighbors, with no loop and no branch.
+        one = _lower(_with_value(table, rows[0]), _with_value(table, rows[1]))
+        other = _lower(_with_value(table, rows[2]), _with_value(table, rows[3]))
+        return _lower(one, other)[0]
+    best, leading = rows[0], fitness_at(table, rows[0])
+    for index in range(1, count):
+        row = rows[unsigned(index)]
+        if better(fitness_at(table, row), leading):
+            best, leading = row, fitness_at(table, row)
+    return best
 
 
 @kernel(inline=True)
 def _with_value(table: Floats, row: int) -> tuple[int, float]:
-    return row, table[np.uint64(row), 1]
+    return row, fitness_at(table, row)[1]
 
 
 @kernel(inline=True)
 def _lower(one: tuple[int, float], other: tuple[int, float]) -> tuple[int, float]:
-    wins = other[1] < one[1]
-    # Arithmetic, since a branch would be mispredicted.
-    return one[0] + (other[0] - one[0]) * wins, other[1] if wins else one[1]
+    return other[0] if other[1] < one[1] else one[0], min(one[1], other[1])
 
 
 @kernel(inline=True)
 def worst_row(table: Floats) -> int:
     """The last row with the worst fitness."""
-    worst = 0
-    for row in range(1, len(table)):
-        if not better(fitness_at(table, row), fitness_at(table, worst)):
-            worst = row
+    worst, trailing = 0, (-np.inf, -np.inf)
+    for row in range(len(table)):
+        if not better(fitness_at(table, row), trailing):
+            worst, trailing = row, fitness_at(table, row)
     return worst
 
 

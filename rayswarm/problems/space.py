@@ -170,19 +170,11 @@ def read_bounds(bounds: Any, names: Sequence[str] | None = None, finite: bool = 
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
     if isinstance(bounds, str | dict) or not np.iterable(bounds):
         raise InputError(f"bounds must be a (low, high) pair for each dimension, not {bounds!r}")
-    pairs = list(bounds.to_numpy() if hasattr(bounds, "to_numpy") else bounds)
+    bounds = bounds.to_numpy() if hasattr(bounds, "to_numpy") else bounds
+    pairs = bounds.tolist() if isinstance(bounds, np.ndarray) else list(bounds)
     if not 1 <= len(pairs) <= MAX_DIM:
         raise InputError(f"bounds has {len(pairs):,} dimensions; 1 to {MAX_DIM:,} are allowed")
-    box = np.empty((len(pairs), 2))
-    for column, pair in enumerate(pairs):
-        try:
-            low, high = [pair] if isinstance(pair, str) else pair
-            box[column] = float(low), float(high)
-        except (TypeError, ValueError, OverflowError):
-            raise InputError(
-                f"the bounds of {_label(column, names)} must be two numbers, (low, high), not "
-                f"{' '.join(repr(pair).split()):.80}; write bounds as [(low, high), ...]"
-            ) from None
+    box = np.array([_read_pair(pair, column, names) for column, pair in enumerate(pairs)])
     _refuse(np.isnan(box).any(axis=1), box, names, "both must be numbers")
     if finite:
         _refuse(np.isinf(box).any(axis=1), box, names, "both must be finite")
@@ -190,6 +182,17 @@ def read_bounds(bounds: Any, names: Sequence[str] | None = None, finite: bool = 
         _refuse(too_far, box, names, f"the limit is ±{MAX_BOUND:g}; rescale the variable")
     _refuse(box[:, 0] > box[:, 1], box, names, "they are reversed; give the lower one first")
     return box
+
+
+def _read_pair(pair: Any, column: int, names: Sequence[str] | None) -> tuple[float, float]:
+    try:
+        low, high = [pair] if isinstance(pair, str) else pair
+        return float(low), float(high)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(
+            f"the bounds of {_label(column, names)} must be two numbers, (low, high), not "
+            f"{' '.join(repr(pair).split()):.80}; write bounds as [(low, high), ...]"
+        ) from None
 
 
 def _search_box(box: Floats, kinds: Ints) -> Floats:

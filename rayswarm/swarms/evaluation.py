@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rayswarm.numerics.arrays import Floats, Ints, copy_into, flat
+from rayswarm.numerics.arrays import Floats, Ints, copy_into, flat, unsigned
 from rayswarm.numerics.calls import call_back, call_compiled
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import NO_FITNESS, Fitness, better, fitness_at, set_fitness
@@ -110,7 +110,7 @@ def evaluate_rows(
             strays = _copy_inside(points, flat(positions, row, row + rows), low, high)
             if strays == 0 or status.bounds != FLY:
                 for index in range(rows):
-                    gate.rows[count + index] = row + index
+                    gate.rows[unsigned(count + index)] = row + index
                 count, row = count + rows, row + rows
             elif rows > 1:
                 singly_until = row + rows
@@ -122,14 +122,11 @@ def evaluate_rows(
         if status.failed:
             return
         status.evals += count
-        best = 0
         for index in range(count):
-            result = fitness_at(gate.results, index)
-            set_fitness(fitness, gate.rows[index], result)
-            status.nan_count += result[0] == np.inf
-            if better(result, fitness_at(gate.results, best)):
-                best = index
-        result, winner = fitness_at(gate.results, best), gate.rows[best]
-        if better(result, (status.violation, status.best)):
-            particle = ids[winner] if winner < len(ids) else -1
-            crown(gate, status, positions[winner], result, particle, False)
+            result, source = fitness_at(gate.results, index), gate.rows[index]
+            set_fitness(fitness, source, result)
+            if result[0] == np.inf:
+                status.nan_count += 1
+            elif better(result, (status.violation, status.best)):
+                particle = ids[source] if source < len(ids) else -1
+                crown(gate, status, positions[source], result, particle, False)

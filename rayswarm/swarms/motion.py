@@ -1,6 +1,6 @@
 """The steps that rules are made of. Each works on the particles `first` to `last`."""
 
-from rayswarm.numerics.arrays import Floats, copy_into, flat
+from rayswarm.numerics.arrays import Floats, Ints, copy_into, flat, unsigned
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import best_among, better, fitness_at, informative, set_fitness
 from rayswarm.numerics.random import HALF_WORD, fill_words, halves
@@ -14,7 +14,7 @@ def neighbor(swarm: Swarm, row: int, index: int) -> int:
     """The row of one of a particle's `swarm.degree[row]` neighbors."""
     if swarm.status.fully_connected:
         return index + (index >= row)
-    return swarm.neighbors[row, index]
+    return swarm.neighbors[unsigned(row), unsigned(index)]
 
 
 @kernel(inline=True)
@@ -22,19 +22,30 @@ def best_neighbor(swarm: Swarm, row: int) -> int:
     """Whose personal best guides a particle: its own, if no neighbor has one to offer."""
     if swarm.status.fully_connected:
         return swarm.status.leader
-    if swarm.degree[row] == 0:
-        return row
-    others = swarm.neighbors[row][: swarm.degree[row]]
-    best = best_among(swarm.best_fitness, others, swarm.status.constrained)
-    return best if informative(fitness_at(swarm.best_fitness, best)) else row
+    constrained = swarm.status.constrained
+    return _best_linked(row, swarm.neighbors, swarm.degree, swarm.best_fitness, constrained)
+
+
+@kernel(inline=True)
+def _best_linked(row: int, neighbors: Ints, degree: Ints, table: Floats, constrained: bool) -> int:
+    others, count = neighbors[unsigned(row)], degree[unsigned(row)]
+    best = best_among(table, others, count, constrained) if count else row
+    return best if informative(fitness_at(table, best)) else row
 
 
 @kernel(inline=True)
 def gather_guides(swarm: Swarm, first: int, last: int) -> None:
     """Copy each particle's best neighbor's personal best into `swarm.scratch[1]`."""
-    guides = swarm.scratch[1]
-    for row in range(first, last):
-        copy_into(guides[row - first], swarm.best_position[best_neighbor(swarm, row)])
+    guides, bests, status = swarm.scratch[1], swarm.best_position, swarm.status
+    if status.fully_connected:
+        for at in range(last - first):
+            copy_into(guides[at], bests[unsigned(status.leader)])
+        return
+    # Read once: after each copy, LLVM would look them up again.
+    neighbors, degree, table = swarm.neighbors, swarm.degree, swarm.best_fitness
+    for at in range(last - first):
+        best = _best_linked(first + at, neighbors, degree, table, status.constrained)
+        copy_into(guides[at], bests[unsigned(best)])
 
 
 @kernel(inline=True)
@@ -88,7 +99,7 @@ def remember(swarm: Swarm, first: int, last: int) -> None:
             if better(fitness, fitness_at(swarm.best_fitness, swarm.status.leader)):
                 swarm.status.leader = row
             set_fitness(swarm.best_fitness, row, fitness)
-            copy_into(swarm.best_position[row], swarm.position[row])
+            copy_into(swarm.best_position[unsigned(row)], swarm.position[unsigned(row)])
 
 
 @kernel(inline=True)

@@ -4,12 +4,12 @@ This follows Jordan, Helwig and Wanka (2008), section 4.1. No particle is its ow
 """
 
 import math
-from collections import defaultdict
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from rayswarm.numerics.arrays import Ints
+from rayswarm.numerics.compile import kernel
 
 Neighborhood = Literal["global", "ring", "von_neumann", "completing", "directed_completing"]
 
@@ -44,40 +44,52 @@ def link(kind: Neighborhood, slots: Ints, width: int, complete_at: int, key: int
         return Links(none, none, np.full(size, size - 1, dtype=np.int64))
     if kind == "directed_completing":
         return _directed_completing(slots, complete_at)
-    lists = _ring(slots) if kind == "ring" else _von_neumann(slots, width)
-    if kind == "completing":
-        return _completing(lists, complete_at, key)
-    neighbors = np.array([others + [0] * (4 - len(others)) for others in lists], dtype=np.int64)
-    degree = np.array([len(others) for others in lists], dtype=np.int64)
-    return Links(neighbors, np.zeros_like(neighbors), degree)
+    grid = Links(np.zeros((size, 4), np.int64), np.zeros((size, 4), np.int64), np.zeros_like(slots))
+    order = slots.argsort()
+    extent = int(slots[order[-1]]) + 1
+    width = extent if kind == "ring" else width  # A ring is a grid with one row.
+    ends = np.full((width + extent // width + 1, 2), -1)
+    _join_grid(
+        slots, order, width, ends, np.empty((size, 2), np.int64), grid.neighbors, grid.degree
+    )
+    return _completing(grid, complete_at, key) if kind == "completing" else grid
 
 
-def _close_circle(lists: list[list[int]], circle: list[int]) -> None:
-    for row, before in zip(circle, circle[-1:] + circle, strict=False):
-        if before != row and before not in lists[row]:
-            lists[row].append(before)
-            lists[before].append(row)
+@kernel(inline=True)
+def _inform(row: int, other: int, neighbors: Ints, degree: Ints) -> None:
+    for index in range(degree[row]):
+        if neighbors[row, index] == other:
+            return
+    if other != row:
+        neighbors[row, degree[row]] = other
+        degree[row] += 1
 
 
-def _ring(slots: Ints) -> list[list[int]]:
-    lists: list[list[int]] = [[] for _ in slots]
-    _close_circle(lists, np.argsort(slots).tolist())
-    return lists
+@kernel
+def _join_grid(
+    slots: Ints, order: Ints, width: int, ends: Ints, after: Ints, neighbors: Ints, degree: Ints
+) -> None:
+    """Close each line of the grid, across and down, into a circle.
 
-
-def _von_neumann(slots: Ints, width: int) -> list[list[int]]:
-    order = np.argsort(slots).tolist()
-    lines = defaultdict(list)
-    for row, slot in zip(order, slots[order].tolist(), strict=True):
-        lines["across", slot // width].append(row)
-        lines["down", slot % width].append(row)
-    lists: list[list[int]] = [[] for _ in order]
-    for line in lines.values():
-        _close_circle(lists, line)
-    for row, before in zip(order, order[-1:] + order, strict=False):
-        if not lists[row]:  # Alone in its row and its column, it would learn from nobody.
-            lists[row].append(before)
-    return lists
+    `ends` gets each line's first and last particle, and `after` each particle's next two.
+    """
+    for row in order:
+        for way, line in enumerate((width + slots[row] // width, slots[row] % width)):
+            if ends[line, 0] < 0:
+                ends[line, 0] = row
+            else:
+                after[ends[line, 1], way] = row
+            ends[line, 1], after[row, way] = row, -1
+    for first in order:
+        for way, line in enumerate((width + slots[first] // width, slots[first] % width)):
+            row, before = first, ends[line, 1]
+            while first == ends[line, 0] and row >= 0:
+                _inform(row, before, neighbors, degree)
+                _inform(before, row, neighbors, degree)
+                row, before = after[row, way], row
+    for place, row in enumerate(order):
+        if degree[row] == 0:  # Alone in its row and its column, it would learn from nobody.
+            _inform(row, order[place - 1], neighbors, degree)
 
 
 def _sorted_links(linked_at: Ints) -> Links:
@@ -101,11 +113,12 @@ def _directed_completing(slots: Ints, complete_at: int) -> Links:
     return _sorted_links(times[ahead * size + place[:, None]])
 
 
-def _completing(lists: list[list[int]], complete_at: int, key: int) -> Links:
+def _completing(grid: Links, complete_at: int, key: int) -> Links:
     """A grid that gains one random matching after another, which keeps the degrees level."""
-    size = len(lists)
+    size = len(grid.degree)
     missing = ~np.eye(size, dtype=bool)
-    for row, others in enumerate(lists):
+    for row in range(size):
+        others = grid.neighbors[row, : grid.degree[row]]
         missing[row, others] = missing[others, row] = False
     one, other = np.nonzero(np.triu(missing))
     random = np.random.Generator(np.random.PCG64(key))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayswarm.numerics.arrays import Floats, Ints
+from rayswarm.numerics.arrays import Floats, Ints, aligned
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import ranking
 from rayswarm.numerics.random import Stream, uniform
@@ -59,7 +59,8 @@ def _scatter_all(stream: Stream, box: Floats, position: Floats, velocity: Floats
 
 def scattered(stream: Stream, box: Floats, ids: Ints) -> Particles:
     """New particles, not yet evaluated."""
-    position, velocity = np.empty((2, len(ids), box.shape[1]))
+    position, velocity, best = aligned(3, len(ids), box.shape[1])
     _scatter_all(stream, box, position, velocity)
     fitness = np.full((len(ids), 2), np.inf)
-    return Particles(position, velocity, fitness, position.copy(), fitness.copy(), ids)
+    best[:] = position
+    return Particles(position, velocity, fitness, best, fitness.copy(), ids)

@@ -15,7 +15,7 @@ def test_every_comparison_follows_pythons_order_of_tuples(pairs):
     order = sorted(range(len(pairs)), key=pairs.__getitem__)
     assert ranking(table).tolist() == order
     assert (best_row(table), worst_row(table)) == (order[0], order[-1])
-    assert best_among(table, np.arange(len(pairs)), True) == order[0]
+    assert best_among(table, np.arange(len(pairs)), len(pairs), True) == order[0]
 
 
 @settings(derandomize=True, deadline=None)
@@ -23,4 +23,4 @@ def test_every_comparison_follows_pythons_order_of_tuples(pairs):
 def test_without_constraints_values_alone_give_the_same_best(values):
     table = np.column_stack([np.zeros(len(values)), values])
     rows = np.arange(len(values))[::-1].copy()
-    assert best_among(table, rows, False) == best_among(table, rows, True)
+    assert best_among(table, rows, len(rows), False) == best_among(table, rows, len(rows), True)

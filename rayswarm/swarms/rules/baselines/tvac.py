@@ -1,14 +1,9 @@
 """Time-varying acceleration coefficients (Ratnaweera, Halgamuge and Watson, 2004)."""
 
-from rayswarm.numerics.arrays import flat
-from rayswarm.numerics.compile import kernel
-from rayswarm.swarms.iteration import next_iteration
-from rayswarm.swarms.motion import gather_guides, pull, step
 from rayswarm.swarms.neighborhoods import Neighborhood
-from rayswarm.swarms.rule import Coefficient, Rule, Schedule, Size, SpeedLimit, State
+from rayswarm.swarms.rule import Rule, Schedule, Size, SpeedLimit, State
+from rayswarm.swarms.rules.standard.pso import FirstAndLast, fly
 from rayswarm.swarms.swarm import Swarm
-
-FirstAndLast = tuple[Coefficient, Coefficient]
 
 
 class TVAC(Rule):
@@ -22,19 +17,4 @@ class TVAC(Rule):
     c2: FirstAndLast = (0.5, 2.5)
 
     def advance(self, swarm: Swarm, state: State) -> None:
-        _advance(swarm, self.c1, self.c2)
-
-
-@kernel
-def _advance(swarm: Swarm, c1s: FirstAndLast, c2s: FirstAndLast) -> None:
-    status = swarm.status
-    while next_iteration(swarm):
-        c1 = c1s[0] + (c1s[1] - c1s[0]) * status.progress
-        c2 = c2s[0] + (c2s[1] - c2s[0]) * status.progress
-        for first in range(0, status.size, status.stride):
-            last = min(first + status.stride, status.size)
-            own = flat(swarm.best_position, first, last)
-            gather_guides(swarm, first, last)
-            guides = flat(swarm.scratch[1], 0, last - first)
-            pull(swarm, first, last, status.inertia, c1, own, c2, guides)
-            step(swarm, first, last)
+        fly(swarm, self.c1, self.c2)

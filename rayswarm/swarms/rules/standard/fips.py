@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from rayswarm.numerics.arrays import Floats, Ints, copy_into, flat
+from rayswarm.numerics.arrays import Floats, Ints, copy_into, flat, unsigned
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import better, fitness_at, informative
 from rayswarm.swarms.iteration import next_iteration
@@ -60,16 +60,16 @@ class StereotypingFIPS(Clustered, RankedFIPS):
 @kernel(inline=True)
 def ranked_informers(swarm: Swarm, row: int, informers: Ints) -> int:
     """List a particle's neighbors, best first, and count them. Lacking any, it lists itself."""
-    count = 0
-    for index in range(swarm.degree[row]):
+    table, count = swarm.best_fitness, 0
+    for index in range(swarm.degree[unsigned(row)]):
         other = neighbor(swarm, row, index)
-        fitness = fitness_at(swarm.best_fitness, other)
+        fitness = fitness_at(table, other)
         if informative(fitness):
             place = count
-            while place and better(fitness, fitness_at(swarm.best_fitness, informers[place - 1])):
-                informers[place] = informers[place - 1]
+            while place and better(fitness, fitness_at(table, informers[unsigned(place - 1)])):
+                informers[unsigned(place)] = informers[unsigned(place - 1)]
                 place -= 1
-            informers[place] = other
+            informers[unsigned(place)] = other
             count += 1
     if count == 0:
         informers[0] = row
@@ -131,7 +131,8 @@ def _advance(
     who: Ints,
     weights: Floats,
 ) -> None:
-    status = swarm.status
+    status, bests = swarm.status, swarm.best_position
+    ones, others = swarm.scratch[0], swarm.scratch[1]
     private = int(c1 > 0.0)  # If there is a private pull, it is term 0.
     while next_iteration(swarm):
         if len(centres):
@@ -146,10 +147,10 @@ def _advance(
                 terms = max(terms, private + count)
             for term in range(0, terms, 2):
                 for at in range(last - first):
-                    target = swarm.best_position[who[at, term]]
+                    target = bests[unsigned(who[at, term])]
                     if term < private and len(centres):
                         target = centres[cluster[first + at]]
-                    copy_into(swarm.scratch[0, at], target)
-                    copy_into(swarm.scratch[1, at], swarm.best_position[who[at, term + 1]])
+                    copy_into(ones[at], target)
+                    copy_into(others[at], bests[unsigned(who[at, term + 1])])
                 _pull_by_pair(swarm, first, last, 1.0 if term else status.inertia, weights, term)
             step(swarm, first, last)

@@ -7,6 +7,8 @@ from rayswarm.swarms.motion import gather_guides, pull, step
 from rayswarm.swarms.rule import CONSTRICTED_PULL, Coefficient, Rule, State
 from rayswarm.swarms.swarm import Swarm
 
+FirstAndLast = tuple[Coefficient, Coefficient]
+
 
 class PSO(Rule):
     """Each particle is pulled toward its personal best and its best neighbor's."""
@@ -15,13 +17,15 @@ class PSO(Rule):
     c2: Coefficient = CONSTRICTED_PULL
 
     def advance(self, swarm: Swarm, state: State) -> None:
-        _advance(swarm, self.c1, self.c2)
+        fly(swarm, (self.c1, self.c1), (self.c2, self.c2))
 
 
 @kernel
-def _advance(swarm: Swarm, c1: float, c2: float) -> None:
+def fly(swarm: Swarm, c1s: FirstAndLast, c2s: FirstAndLast) -> None:
     status = swarm.status
     while next_iteration(swarm):
+        c1 = c1s[0] + (c1s[1] - c1s[0]) * status.progress
+        c2 = c2s[0] + (c2s[1] - c2s[0]) * status.progress
         for first in range(0, status.size, status.stride):
             last = min(first + status.stride, status.size)
             own = flat(swarm.best_position, first, last)
