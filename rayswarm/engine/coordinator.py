@@ -19,7 +19,7 @@ from rayswarm.policies.view import View
 from rayswarm.swarms.swarm import Summary
 
 # Long enough to make messages cheap, short enough for progress and Ctrl-C.
-_ROUND_SECONDS = 0.2
+_ROUND_SECONDS = 0.3
 _UNBORN = Summary(-1, 0, 0, *NO_FITNESS, 0.0, *NO_FITNESS, 0, False, 0, 0.0, False, 0)
 
 

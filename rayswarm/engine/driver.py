@@ -22,9 +22,10 @@ if TYPE_CHECKING:
 
 CHECKPOINT_SECONDS = 30.0
 
-_STRETCH_SECONDS = 0.25
+# The workers wait between two stretches, for about 10 ms on Ray.
+_STRETCH_SECONDS = 0.5
 # Snapshots and checkpoints each take at most this share of the time.
-_SAVING_SHARE = 0.05
+_SAVING_SHARE = 0.02
 # A failure is not bad luck if the run gets nowhere this many times in a row.
 _MOST_ATTEMPTS = 5
 

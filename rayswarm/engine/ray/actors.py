@@ -11,6 +11,7 @@ import ray
 
 from rayswarm.engine.ray.demand import Demand
 from rayswarm.engine.ray.fleet import Fleet
+from rayswarm.engine.ray.line import answer_line
 from rayswarm.engine.ray.parcel import Parcel
 from rayswarm.engine.ray.placement import Load
 from rayswarm.engine.ray.wire import Remote
@@ -42,6 +43,9 @@ class SubswarmActor(Remote):
     def evaluate(self, points: "Floats") -> "tuple[Floats, Load]":
         self._load = Load()
         return self._timed(points), self._load
+
+    def take_line(self, address: tuple[str, int], secret: bytes) -> None:
+        answer_line(address, secret, self.serve)
 
     def _timed(self, points: "Floats") -> "Floats":
         began = time.perf_counter()

@@ -1,8 +1,9 @@
-"""Whether evaluations stay with their subswarms or go to a shared pool, from their measured cost.
+"""Whether evaluations go to a shared pool, and in what pieces, from their measured cost.
 
-The choice changes how long a run takes, and never its result.
+These choices change how long a run takes, and never its result.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeVar
@@ -15,6 +16,9 @@ SECONDS_PER_MESSAGE = 0.001
 _SLOW_SECONDS = 0.01
 # Leaving a layout must promise this much, so that noise does not move subswarms back and forth.
 _MARGIN = 1.15
+# A shorter piece is not worth a message. A longer one is too much to lose, or to wait for.
+_SHORTEST_PIECE, _LONGEST_PIECE = 5 * SECONDS_PER_MESSAGE, 0.5
+_MOST_UNTIMED_PIECES = 256
 
 
 @dataclass
@@ -36,6 +40,39 @@ class Load:
         for load in loads:
             total.add(load)
         return total
+
+
+@dataclass
+class Timing:
+    """The recent mean and variance of the seconds that a point takes. The mean is 0 until known."""
+
+    mean: float = 0.0
+    variance: float = 0.0
+
+    def note(self, load: Load) -> None:
+        if not load.points:
+            return
+        each = load.seconds / load.points
+        if not self.mean:  # Uneven until shown otherwise.
+            self.mean, self.variance = each, each**2
+        self.variance += (load.points * (each - self.mean) ** 2 - self.variance) / 16
+        self.mean += (each - self.mean) / 8
+
+    def useful_workers(self, points: int) -> int:
+        return min(points, int(points * self.mean / _SHORTEST_PIECE))
+
+    def piece_size(self, waiting: int, workers: int, idle: int) -> int:
+        """The points for each idle worker: its share of those waiting, or less if times are uneven.
+
+        So pieces shrink toward the end of an iteration, as in factoring (Hummel, Schonberg and
+        Flynn, 1992).
+        """
+        if not self.mean:
+            return math.ceil(waiting / _MOST_UNTIMED_PIECES)
+        share = math.ceil(waiting / max(1, workers))
+        turns = 1 + int(4 * math.sqrt(self.variance / share) / self.mean + 0.5)
+        least = min(math.ceil(waiting / idle), int(_SHORTEST_PIECE / self.mean))
+        return max(1, least, min(math.ceil(share / turns), int(_LONGEST_PIECE / self.mean)))
 
 
 def deal(items: Sequence[Item], hands: int) -> list[Sequence[Item]]:

@@ -52,7 +52,11 @@ class Remote:
 
 def call(actor: Any, method: str, *args: Any) -> Future[bytes]:
     """Start a method of a `Remote` actor. Give the future to `answer`."""
-    return actor.serve.remote(_dumps((method, args))).future()
+    return actor.serve.remote(request(method, *args)).future()
+
+
+def request(method: str, *args: Any) -> bytes:
+    return _dumps((method, args))
 
 
 def answer(future: Future[bytes]) -> Any:
