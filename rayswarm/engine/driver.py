@@ -45,7 +45,7 @@ def run_plan(
 
     Args:
         experiment: Stored with the run, as JSON.
-        watch: Called a few times a second.
+        watch: Called about twice a second.
         checkpoint_every: In seconds.
     """
     from rayswarm.engine.result import result_of, result_so_far

@@ -38,7 +38,7 @@ def run_experiment(
     callback: Callback | None = None,
     watch: Callable[[Any], None] | None = None,
 ) -> "OptimizeResult":
-    """Check an experiment and run it. `watch` gets the progress a few times a second."""
+    """Check an experiment and run it. `watch` gets the progress about twice a second."""
     values = experiment if isinstance(experiment, Mapping) else {}
     if not isinstance(experiment, Experiment):
         experiment = read_experiment(experiment, base_dir)

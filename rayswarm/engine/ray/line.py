@@ -11,8 +11,7 @@ import secrets
 import socket
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future, wait
-from queue import SimpleQueue
+from concurrent.futures import Future, InvalidStateError, wait
 from typing import Any
 
 import ray
@@ -27,37 +26,60 @@ _LENGTH_BYTES = 8
 
 
 class Line:
-    """Until it is closed, the actor answers nothing else."""
+    """For one call at a time. Until it is closed, the actor answers nothing else."""
 
     def __init__(self, actor: Any) -> None:
         self._actor = actor
-        self._requests: SimpleQueue[tuple[bytes, Future[bytes]] | None] = SimpleQueue()
-        threading.Thread(target=self._carry, name="rayswarm-line", daemon=True).start()
+        self._link: Future[socket.socket | None] = Future()  # None if Ray has to carry the calls.
+        self._loss: Future[None] = Future()
+        self._reply: Future[bytes] = Future()
+        threading.Thread(target=self._listen, name="rayswarm-line", daemon=True).start()
 
     def call(self, method: str, *args: Any) -> Future[bytes]:
         """As `wire.call`."""
-        reply: Future[bytes] = Future()
-        self._requests.put((wire.request(method, *args), reply))
-        return reply
+        request, self._reply = wire.request(method, *args), Future()
+        self._link.add_done_callback(lambda link: self._pass_on(link.result(), request))
+        return self._reply
 
     def close(self) -> None:
-        """Hang up once the calls so far are answered."""
-        self._requests.put(None)
+        self._link.add_done_callback(lambda link: _hang_up(link.result()))
 
-    def _carry(self) -> None:
+    def _pass_on(self, link: socket.socket | None, request: bytes) -> None:
+        if link is None:
+            self._actor.serve.remote(request).future().add_done_callback(self._settle)
+            return
+        try:
+            _send(link, request)
+        except OSError:
+            _hang_up(link)
+            self._loss.add_done_callback(self._settle)
+
+    def _settle(self, outcome: Future[Any]) -> None:
+        with contextlib.suppress(InvalidStateError):  # Both ways may notice one loss.
+            if error := outcome.exception():
+                self._reply.set_exception(error)
+            else:
+                self._reply.set_result(outcome.result())
+
+    def _listen(self) -> None:
         link = None
         with contextlib.suppress(Exception):  # Ray's own calls will work, or say why not.
             # A line is not encrypted, so it must not get round a cluster's TLS.
             if os.environ.get("RAY_USE_TLS", "0").lower() not in ("1", "true"):
                 link = self._connect()
-        for request, reply in iter(self._requests.get, None):
-            try:
-                reply.set_result(self._exchange(link, request))
-            except Exception as loss:
-                reply.set_exception(loss)
-        if link:
-            _hang_up(link)
+        self._link.set_result(link)
+        if link is None:
+            return
+        try:
+            while True:
+                message = _receive(link)
+                self._reply.set_result(message)
+        except OSError as error:
             link.close()
+            ended = wait([self._session], _SECONDS_FOR_CAUSE).done
+            # Ray knows more about why.
+            self._loss.set_exception((ended and self._session.exception()) or error)
+            self._settle(self._loss)
 
     def _connect(self) -> socket.socket | None:
         """Listen on this node's address until the actor has called, and shown the secret."""
@@ -69,20 +91,9 @@ class Line:
             while not self._session.done():
                 with contextlib.suppress(TimeoutError):
                     if link := _admit(server.accept()[0], secret):
-                        self._session.add_done_callback(lambda _: _hang_up(link))  # noqa: B023
+                        self._session.add_done_callback(lambda _: _hang_up(link))
                         return link
         return None
-
-    def _exchange(self, link: socket.socket | None, request: bytes) -> bytes:
-        if link is None:
-            return self._actor.serve.remote(request).future().result()
-        try:
-            _send(link, request)
-            return _receive(link)
-        except OSError:
-            if wait([self._session], _SECONDS_FOR_CAUSE).done:
-                self._session.result()  # Ray knows more about why.
-            raise
 
 
 def answer_line(address: tuple[str, int], secret: bytes, serve: Callable[[bytes], bytes]) -> None:
@@ -115,10 +126,11 @@ def _prepare(link: socket.socket) -> None:
         link.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE, _SECONDS_BETWEEN_PROBES)
 
 
-def _hang_up(link: socket.socket) -> None:
+def _hang_up(link: socket.socket | None) -> None:
     """A cut cable sends no sign, so this is what ends the wait for a reply."""
-    with contextlib.suppress(OSError):
-        link.shutdown(socket.SHUT_RDWR)
+    if link:
+        with contextlib.suppress(OSError):
+            link.shutdown(socket.SHUT_RDWR)
 
 
 def _send(link: socket.socket, message: bytes) -> None:

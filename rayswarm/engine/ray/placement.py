@@ -10,14 +10,14 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 
-# What it costs the pool's one dispatcher to send a batch and take in the reply, rounded up.
-SECONDS_PER_MESSAGE = 0.001
+# What a piece costs the pool's one dispatcher, and the wait for a batch's last reply.
+_SECONDS_PER_PIECE, _SECONDS_PER_BATCH = 0.0005, 0.001
 # From here on the messages cost little, and the pool evens out what averages do not show.
 _SLOW_SECONDS = 0.01
 # Leaving a layout must promise this much, so that noise does not move subswarms back and forth.
 _MARGIN = 1.15
 # A shorter piece is not worth a message. A longer one is too much to lose, or to wait for.
-_SHORTEST_PIECE, _LONGEST_PIECE = 5 * SECONDS_PER_MESSAGE, 0.5
+_SHORTEST_PIECE, _LONGEST_PIECE = 10 * _SECONDS_PER_PIECE, 0.5
 _MOST_UNTIMED_PIECES = 256
 
 
@@ -92,10 +92,10 @@ def prefers_pool(loads: Sequence[Load], subswarms: int, workers: int, pooled: bo
     if not total.points:
         return pooled
     bias = _MARGIN if pooled else 1 / _MARGIN
-    if bias * total.seconds / total.points > max(_SLOW_SECONDS, workers * SECONDS_PER_MESSAGE):
+    if bias * total.seconds / total.points > max(_SLOW_SECONDS, workers * _SECONDS_PER_PIECE):
         return True
     in_place = max(Load.total(hand).seconds for hand in deal(loads, workers))
     at_once = min(workers, subswarms * total.points / total.batches)
-    in_pool = total.seconds / at_once + total.batches * SECONDS_PER_MESSAGE
+    in_pool = total.seconds / at_once + total.batches * _SECONDS_PER_BATCH
     # A tie goes to the subswarms' own actors, which have no dispatcher to wait for.
     return in_pool * (1 if pooled else _MARGIN) < in_place

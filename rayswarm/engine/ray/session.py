@@ -110,7 +110,9 @@ def _start_private(cpus: int | None, stack: ExitStack) -> None:
         "RAY_enable_worker_prestart": "0",
         "RAY_prestart_worker_first_driver": "0",
         # Ray warns again and again once there are four times as many workers as this.
-        "RAY_worker_maximum_startup_concurrency": str(max(os.cpu_count() or 1, (cpus or 0) // 3, 4)),
+        "RAY_worker_maximum_startup_concurrency": str(
+            max(os.cpu_count() or 1, (cpus or 0) // 3, 4)
+        ),
     }
     # This process read these from its environment when it imported Ray.
     constants = {"ENABLE_RAY_CLUSTER": False, "RAY_ENABLE_UV_RUN_RUNTIME_ENV": False}

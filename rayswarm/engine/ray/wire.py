@@ -4,6 +4,7 @@ Ray's own serializer is slower on many small arrays, makes them read-only, and w
 types of its own. With this, a Ray error always means that a process was lost.
 """
 
+import gc
 import pickle
 import time
 import traceback
@@ -38,6 +39,8 @@ class Remote:
 
     def unpack(self, parcel: Parcel) -> None:
         self.content = parcel.unpack()
+        if not gc.get_freeze_count():
+            gc.freeze()  # Or each full collection spends 80 ms on the libraries, and all wait.
 
     def ping(self) -> None:
         pass

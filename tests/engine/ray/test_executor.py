@@ -49,7 +49,7 @@ def test_an_exception_comes_with_its_traceback_and_the_run_can_be_resumed(
     assert_same(rayswarm.resume(tmp_path / "run", fragile, executor="local"), expected)
 
 
-def test_a_pool_worker_that_dies_costs_only_its_own_point(tmp_path, assert_same):
+def test_a_pool_worker_that_dies_costs_only_its_own_piece(tmp_path, assert_same):
     def slow(x):
         time.sleep(0.03)
         try:
@@ -66,7 +66,7 @@ def test_a_pool_worker_that_dies_costs_only_its_own_point(tmp_path, assert_same)
     expected = rayswarm.minimize(slow, BOUNDS, executor="local", **options)
     result = rayswarm.minimize(slow, BOUNDS, callback=poison, **options)
     assert_same(result, expected)
-    assert result.redone_evals == 1
+    assert 1 <= result.redone_evals <= 3  # At most its half of an iteration.
 
 
 def test_a_point_that_always_kills_its_process_ends_the_run_and_is_named():

@@ -1,7 +1,10 @@
+import heapq
+
+import numpy as np
 import pytest
 
 from rayswarm.engine.ray.demand import Demand
-from rayswarm.engine.ray.placement import Load, prefers_pool
+from rayswarm.engine.ray.placement import Load, Timing, prefers_pool
 from rayswarm.errors import InputError
 
 
@@ -24,6 +27,43 @@ def iteration(sizes, seconds_each, deferred=True):
 )
 def test_the_layout_follows_the_cost(loads, workers, expected, pooled):
     assert prefers_pool(loads, len(loads), workers, pooled) is expected
+
+
+def simulate(seconds, workers):
+    """The time and the messages that a pool takes for these points, after one rehearsal."""
+    timing = Timing()
+    for _ in range(2):
+        left, free_at, pieces = list(seconds), [0.0] * workers, 0
+        while left:
+            now = free_at[0]
+            idle = free_at.count(now)
+            size = timing.piece_size(len(left), workers, idle)
+            for _ in range(idle):
+                piece, left = left[:size], left[size:]
+                timing.note(Load(sum(piece), len(piece)))
+                heapq.heapreplace(free_at, now + sum(piece))
+                pieces += bool(piece)
+    return max(free_at), pieces
+
+
+def test_even_times_take_one_message_for_each_worker():
+    assert simulate([0.05] * 64, 32) == (pytest.approx(0.1), 32)
+
+
+def test_slow_points_go_one_at_a_time():
+    assert simulate([60.0] * 64, 4) == (16 * 60, 64)
+
+
+@pytest.mark.parametrize(("points", "workers"), [(64, 32), (640, 32), (50, 2), (1000, 8)])
+def test_uneven_times_end_nearly_as_soon_as_with_a_message_for_each_point(points, workers):
+    ratios = []
+    for seed in range(20):
+        seconds = np.random.default_rng(seed).lognormal(-4, 1, points).tolist()
+        free_at = [0.0] * workers
+        for each in seconds:
+            heapq.heapreplace(free_at, free_at[0] + each)
+        ratios.append(simulate(seconds, workers)[0] / max(free_at))
+    assert np.mean(ratios) < 1.1
 
 
 def test_workers_counts_cpus_and_not_actors():
