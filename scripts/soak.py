@@ -74,6 +74,7 @@ class Killer(threading.Thread):
             return
         job = ray.get_runtime_context().get_job_id()
         ours = [a for a in actors(actor_state_name="ALIVE").values() if a["JobID"] == job]
+        ours = [a for a in ours if a["Pid"] > 0]  # Zero would name our own process group.
         if ours:
             victim = self.chance.choice(ours)
             try:
