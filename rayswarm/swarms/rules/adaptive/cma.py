@@ -26,6 +26,7 @@ from rayswarm.swarms.rules.adaptive.penalty import adapt_weight, penalize
 from rayswarm.swarms.rules.adaptive.probing import (
     ROUNDING,
     ProbingRule,
+    affordable_population,
     coordinate_kinds,
     draw_point,
     probe,
@@ -74,7 +75,7 @@ class CMA(ProbingRule):
     """Samples a normal distribution that learns the landscape's shape; restarts ever larger.
 
     Attributes:
-        size: The first run's population. 0 makes it about 4 + 3 ln D.
+        size: The first run's population. 0 makes it grow with the budget, from 4 + 3 ln D to 32.
         growth: Each restart multiplies the population by this (Auger and Hansen, 2005).
         step: A run's first deviation, as a share of the range.
         revisit: The probability that a restart is at the champion, not near the middle of the box.
@@ -90,7 +91,8 @@ class CMA(ProbingRule):
     full_up_to: int = Field(100, ge=0, le=2000)
 
     def initial_size(self, dim: int, max_evals: int) -> int:
-        return self.size or 2 * int(2.5 + 1.5 * math.log(max(dim, 2)))
+        least = 2 * int(2.5 + 1.5 * math.log(max(dim, 2)))
+        return self.size or max(least, affordable_population(max_evals))
 
     def most_evaluations(self, size: int, dim: int) -> int:
         return max(size + size % 2, _BATCH)

@@ -22,6 +22,7 @@ from rayswarm.swarms.rule import MAX_PARTICLES, State
 from rayswarm.swarms.rules.adaptive.probing import (
     ROUNDING,
     ProbingRule,
+    affordable_population,
     draw_point,
     rank_rows,
     start_widths,
@@ -47,7 +48,8 @@ class Differential(ProbingRule):
     elite: float = Field(0.15, gt=0, le=1)
 
     def initial_size(self, dim: int, max_evals: int) -> int:
-        return self.size or max(6, min(max_evals // 2000, 10 + 4 * dim, 200))
+        thorough = min(max_evals // 2000, 10 + 4 * dim, 200)
+        return self.size or max(6, affordable_population(max_evals), thorough)
 
     def memory_width(self, dim: int) -> int:
         return _FORMER + dim

@@ -26,6 +26,11 @@ class ProbingRule(Rule):
     update: Literal["deferred"] = "deferred"
 
 
+def affordable_population(max_evals: int) -> int:
+    """An even size, up to 32, that leaves 100 generations. It keeps that many CPUs busy."""
+    return min(32, max_evals // 200 * 2)
+
+
 def coordinate_kinds(swarm: Swarm) -> Ints:
     """`(D,)`: each coordinate's `INTEGER`, `LOG` and `PINNED` bits."""
     kinds = np.zeros(swarm.position.shape[1], dtype=np.int64)
