@@ -16,7 +16,7 @@ from typing import Any
 import ioh
 import numpy as np
 import pandas as pd
-from scipy.optimize import differential_evolution
+from scipy.optimize import NonlinearConstraint, differential_evolution
 
 import rayswarm
 from rayswarm.experiment.presets import preset
@@ -228,6 +228,37 @@ def cec2006(arguments: argparse.Namespace) -> None:
     show(f"Solved of {arguments.runs}", pd.DataFrame(counts))
 
 
+def constrained(arguments: argparse.Namespace) -> None:
+    """The same count on all of CEC 2006, from pygmo, but g20, which has no known feasible point."""
+    import pygmo
+
+    def solved(solver: str, number: int, seed: int) -> bool:
+        source = pygmo.cec2006(prob_id=number)
+        problem = pygmo.problem(source)
+        optimum = problem.fitness(source.best_known())[0]
+        lower = [0] * problem.get_nec() + [-np.inf] * problem.get_nic()
+        return minimize(
+            lambda x: problem.fitness(x)[0],
+            np.transpose(problem.get_bounds()),
+            constraints=NonlinearConstraint(lambda x: problem.fitness(x)[1:], lower, 0),
+            equality_tol=1e-4,  # The suite's own.
+            algorithm=variants()[solver],
+            max_evals=100_000,
+            target=optimum + 1e-3 * abs(optimum),
+            seed=seed,
+        ).success
+
+    counts = {
+        f"g{number:02}": {
+            solver: sum(solved(solver, number, seed) for seed in range(arguments.runs))
+            for solver in arguments.solvers
+        }
+        for number in range(1, 25)
+        if number != 20
+    }
+    show(f"Solved of {arguments.runs}", pd.DataFrame(counts).assign(all=lambda t: t.sum(axis=1)))
+
+
 def show(title: str, table: pd.DataFrame, style: str = "{:.3f}") -> None:
     print(f"{title}\n{table.to_string(float_format=style.format)}\n")
 
@@ -254,6 +285,8 @@ def main() -> None:
     sub.add_argument("--functions", nargs="+", type=int, default=range(1, 26))
     sub.add_argument("--runs", type=int, default=5)
     sub = command("cec2006", cec2006, ["auto", "scipy"], ["scipy"])
+    sub.add_argument("--runs", type=int, default=10)
+    sub = command("constrained", constrained, ["auto", "no-differential"], [])
     sub.add_argument("--runs", type=int, default=10)
     arguments = parser.parse_args()
     arguments.run(arguments)
