@@ -16,6 +16,7 @@ from rayswarm.engine.ray.executor import RayExecutor
 from rayswarm.engine.ray.session import session
 from rayswarm.engine.ray.tasks import TaskActor
 from rayswarm.experiment.model import read_experiment
+from rayswarm.experiment.presets import preset
 from rayswarm.experiment.run import plan_of, run_experiment
 
 BOUNDS = [(-5, 5)] * 10
@@ -29,9 +30,9 @@ def busy(x):
     return float(x @ x)
 
 
-def asleep(x, seconds):
+def asleep(x, seconds, ripple=0.0):
     time.sleep(seconds)
-    return float(x @ x)
+    return float(x @ x + ripple * abs(x - x.round()).sum())
 
 
 def islands(count, size=20, **policy):
@@ -86,6 +87,32 @@ def sleeping(seconds, repeats, cpus=32):
             ideal = cpus * rate("local", one_swarm(4), 1, *slow)
             ratios = [rate(executor, algorithm, 2 * seconds, *slow) / ideal for _ in range(repeats)]
             show(f"50 ms asleep, share of the ideal on {cpus} CPUs: {name}", ratios)
+
+
+def default(seconds, repeats, cpus=32):
+    """Whole runs of `auto`, whose batches change as it goes."""
+    problem = {"objective": asleep, "bounds": BOUNDS, "args": (0.05, 10.0)}
+    wide = preset("auto")
+    wide["swarms"][1]["size"] = 4 * cpus
+    wide["policies"][0]["shares"]["covariance"] = 50
+    wide["policies"][0]["head_start"] = 0
+
+    def speed_up(algorithm, max_evals, seed):
+        experiment = {"problem": problem, "algorithm": algorithm, "seed": seed}
+        began = time.perf_counter()
+        result = run_experiment(experiment | {"max_evals": max_evals}, executor=executor)
+        return result.nfev * 0.05 / (time.perf_counter() - began)
+
+    cases = {
+        "auto, 1,000 points": ("auto", 1_000),
+        "auto, 10,000 points": ("auto", 10_000),
+        "widened, 10,000 points": (wide, 10_000),
+    }
+    with RayExecutor("local", workers=cpus) as executor:
+        speed_up(wide, 3_000, 0)
+        for name, case in cases.items():
+            ratios = [speed_up(*case, seed) for seed in range(repeats)]
+            show(f"50 ms asleep, speed-up on {cpus} CPUs: {name}", ratios)
 
 
 def many(seconds, repeats):
@@ -156,7 +183,9 @@ def coordinator(seconds, repeats, count=256, rounds=20):
         print(f"a message: {(time.process_time() - began) / 2000 * 1e6:.0f} µs of the sender's CPU")
 
 
-PARTS = {part.__name__: part for part in (cpu_bound, sleeping, many, straggler, coordinator)}
+PARTS = {
+    part.__name__: part for part in (cpu_bound, sleeping, default, many, straggler, coordinator)
+}
 
 
 def main():
