@@ -10,7 +10,7 @@ _HOMES = {
     "minimize": "rayswarm.experiment.minimize",
     "maximize": "rayswarm.experiment.minimize",
     "resume": "rayswarm.experiment.resume",
-    "load": "rayswarm.engine.store",
+    "load": "rayswarm.engine.storage.run_directory",
     "problem": "rayswarm.problems.catalog",
     "study": "rayswarm.studies.runner",
     "load_study": "rayswarm.studies.result",

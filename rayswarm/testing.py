@@ -15,12 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from rayswarm.engine.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from rayswarm.engine.coordinator import Coordinator
 from rayswarm.engine.host import Host, Reply, Request
 from rayswarm.engine.local import LocalPost
-from rayswarm.engine.outcome import Outcome
 from rayswarm.engine.plan import Plan
+from rayswarm.engine.state import RunState
+from rayswarm.engine.storage.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from rayswarm.experiment.model import read_experiment
 from rayswarm.experiment.run import plan_of
 from rayswarm.numerics.arrays import Floats
@@ -84,7 +84,7 @@ class _ShuffledPost(LocalPost):
 
 def _run(
     plan: Plan, post: type[LocalPost] = LocalPost, restoring: bool = False, evaluate: Any = None
-) -> Outcome:
+) -> RunState:
     def start(snapshot: Any) -> Coordinator:
         host = Host(plan, range(len(plan.sizes)), snapshot and snapshot["swarms"], evaluate)
         return Coordinator(plan, post(host), snapshot)
@@ -95,7 +95,7 @@ def _run(
         logged.append(stretch.tables)
         if stretch.stop:
             found = coordinator.optima()
-            return Outcome(plan, *stretch[:2], tuple(logged), stretch.stop, found)
+            return RunState(plan, *stretch[:2], tuple(logged), stretch.stop, found)
         if restoring and len(logged) > restorations**2 // 4:  # Ever more rarely, to stay quick.
             restorations += 1
             coordinator = start(_through_disk(coordinator.snapshot()))
@@ -107,7 +107,7 @@ def _through_disk(snapshot: dict[str, Any]) -> Any:
         return read_checkpoint(Path(directory)).snapshot
 
 
-def _check_answer(plan: Plan, expected: Outcome) -> None:
+def _check_answer(plan: Plan, expected: RunState) -> None:
     objective, space = plan.objective, plan.objective.space
     seen = [np.empty((0, space.dim))]
 
@@ -129,8 +129,8 @@ def _check_answer(plan: Plan, expected: Outcome) -> None:
         raise AssertionError("the optima's values are not the objective's at those points")
 
 
-def _expect(expected: Outcome, actual: Outcome, circumstance: str, advice: str) -> None:
-    def parts(outcome: Outcome) -> dict[str, Any]:
+def _expect(expected: RunState, actual: RunState, circumstance: str, advice: str) -> None:
+    def parts(outcome: RunState) -> dict[str, Any]:
         numbers = {name: getattr(outcome, name) for name in ("x", "fun", "nfev", "nit")}
         return outcome.tables._asdict() | numbers | {"optima": outcome.optima[0]}
 

@@ -15,7 +15,7 @@ from rich.text import Text
 from rayswarm.cli.terminal import columns, duration, number, tell
 
 if TYPE_CHECKING:
-    from rayswarm.engine.outcome import Progress
+    from rayswarm.engine.state import Progress
     from rayswarm.studies.runner import StudyProgress
 
 State = TypeVar("State")

@@ -7,10 +7,10 @@ import numpy as np
 
 from rayswarm.engine.dispatch import Dispatcher
 from rayswarm.engine.host import Post
-from rayswarm.engine.logbook import Tables
 from rayswarm.engine.optima import merge_optima
 from rayswarm.engine.plan import Plan
 from rayswarm.engine.rounds import Rounds
+from rayswarm.engine.storage.tables import Tables
 from rayswarm.engine.subswarm import copy_state
 from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.fitness import NO_FITNESS

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rayswarm.engine.exchange import Exchange, Order
-from rayswarm.engine.logbook import Logbook
 from rayswarm.engine.plan import Plan
+from rayswarm.engine.storage.tables import Logbook
 from rayswarm.errors import InputError
 from rayswarm.numerics.arrays import Floats
 from rayswarm.policies import commands as ask_for

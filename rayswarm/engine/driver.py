@@ -7,14 +7,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rayswarm.engine.checkpoint import Checkpoint, has_checkpoint, read_checkpoint, write_checkpoint
 from rayswarm.engine.executor import Executor, WorkersLost
-from rayswarm.engine.files import locked
 from rayswarm.engine.interrupts import Interrupts
 from rayswarm.engine.local import LocalExecutor
-from rayswarm.engine.logbook import Tables
-from rayswarm.engine.outcome import Outcome, Progress
 from rayswarm.engine.plan import Plan
+from rayswarm.engine.state import Progress, RunState
+from rayswarm.engine.storage.checkpoint import (
+    Checkpoint,
+    has_checkpoint,
+    read_checkpoint,
+    write_checkpoint,
+)
+from rayswarm.engine.storage.files import locked
+from rayswarm.engine.storage.tables import Tables
 from rayswarm.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -49,9 +54,9 @@ def run_plan(
         checkpoint_every: In seconds.
     """
     from rayswarm.engine.result import result_of, result_so_far
-    from rayswarm.engine.store import save
+    from rayswarm.engine.storage.run_directory import save
 
-    def wants_stop(outcome: Outcome) -> bool:
+    def wants_stop(outcome: RunState) -> bool:
         try:
             return bool(callback and callback(result_so_far(outcome)))
         except StopIteration:
@@ -77,7 +82,7 @@ def run_plan(
     return result
 
 
-def search(plan: Plan) -> Outcome:
+def search(plan: Plan) -> RunState:
     """The bare run in this process: no files, no frames, and Ctrl-C is the caller's."""
     saved = Checkpoint(None, plan.planned_iterations)
     outcome = Driver(plan, LocalExecutor(), saved, Interrupts()).run(lambda outcome: False, None)
@@ -124,7 +129,7 @@ class Driver:
         self._plan, self._executor, self._interrupts = plan, executor, interrupts
         self._saved, self._directory = saved, directory
         self._written: Checkpoint | None = None
-        self._outcome = Outcome.before_start(plan)
+        self._outcome = RunState.before_start(plan)
         self._snapshots, self._writes, self._displays = _Cadence(), _Cadence(), _Cadence()
         self._attempts = 0
         self._heard = -1  # The last iteration that the callback has seen.
@@ -133,8 +138,8 @@ class Driver:
         self._began: float | None = None
 
     def run(
-        self, wants_stop: Callable[[Outcome], bool], watch: Callable[[Progress], None] | None
-    ) -> Outcome:
+        self, wants_stop: Callable[[RunState], bool], watch: Callable[[Progress], None] | None
+    ) -> RunState:
         try:
             self._write()
             self._persevere(wants_stop, watch)
@@ -149,7 +154,7 @@ class Driver:
         return replace(self._outcome, redone_evals=redone)
 
     def _persevere(
-        self, wants_stop: Callable[[Outcome], bool], watch: Callable[[Progress], None] | None
+        self, wants_stop: Callable[[RunState], bool], watch: Callable[[Progress], None] | None
     ) -> None:
         while True:
             try:
@@ -162,7 +167,7 @@ class Driver:
                 return
 
     def _attempt(
-        self, wants_stop: Callable[[Outcome], bool], watch: Callable[[Progress], None] | None
+        self, wants_stop: Callable[[RunState], bool], watch: Callable[[Progress], None] | None
     ) -> None:
         """Go from the last snapshot to the end."""
         plan, executor = self._plan, self._executor
@@ -176,7 +181,7 @@ class Driver:
             logged = (*logged, stretch.tables)
             if len(logged) > 256:
                 logged = (Tables.merged(list(logged)),)
-            self._outcome = outcome = Outcome(plan, stretch.summaries, stretch.champion, logged)
+            self._outcome = outcome = RunState(plan, stretch.summaries, stretch.champion, logged)
             stop = stretch.stop
             if stretch.checked and outcome.nit > self._heard:
                 self._heard, self._told_to_stop = outcome.nit, wants_stop(outcome)

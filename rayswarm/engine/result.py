@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import OptimizeResult
 
-from rayswarm.engine.logbook import EDGES, HISTORY, POSITIONS
-from rayswarm.engine.outcome import Outcome
+from rayswarm.engine.state import RunState
+from rayswarm.engine.storage.tables import EDGES, HISTORY, POSITIONS
 from rayswarm.numerics.arrays import Floats
 from rayswarm.swarms.swarm import PARTICLE, SOURCE
 
@@ -22,7 +22,7 @@ class Result(OptimizeResult):
         return f"{headline!r}\n    also: {rest}"
 
 
-def result_so_far(outcome: Outcome) -> Result:
+def result_so_far(outcome: RunState) -> Result:
     """All but the frames. This is what a callback gets."""
     plan = outcome.plan
     names = plan.objective.space.names
@@ -46,7 +46,7 @@ def result_so_far(outcome: Outcome) -> Result:
     )
 
 
-def result_of(outcome: Outcome, experiment: dict[str, Any] | None = None) -> Result:
+def result_of(outcome: RunState, experiment: dict[str, Any] | None = None) -> Result:
     result = result_so_far(outcome)
     tables = outcome.tables
     policies = pd.Index(outcome.plan.algorithm.policy_names, dtype=str)
@@ -77,13 +77,13 @@ def _whole(column: Floats) -> Any:
     return column.astype(np.int64)
 
 
-def _with_violation(outcome: Outcome, columns: dict[str, Any], violation: Floats) -> pd.DataFrame:
+def _with_violation(outcome: RunState, columns: dict[str, Any], violation: Floats) -> pd.DataFrame:
     if outcome.plan.objective.constrained:
         columns["violation"] = np.where(violation < np.inf, violation, np.nan)
     return _frame(columns)
 
 
-def _history(outcome: Outcome) -> pd.DataFrame:
+def _history(outcome: RunState) -> pd.DataFrame:
     rows = dict(zip(HISTORY, outcome.tables.history.T, strict=True))
     columns = {name: _whole(rows[name]) for name in ("iteration", "swarm", "evals")}
     columns["best"] = outcome.values(rows["violation"], rows["best"])
@@ -91,7 +91,7 @@ def _history(outcome: Outcome) -> pd.DataFrame:
     return _with_violation(outcome, columns, rows["violation"])
 
 
-def _migrations(outcome: Outcome, policies: pd.Index) -> pd.DataFrame:
+def _migrations(outcome: RunState, policies: pd.Index) -> pd.DataFrame:
     iteration, policy, source, target, particle, violation, value, accepted = (
         outcome.tables.migrations.T
     )
@@ -107,7 +107,7 @@ def _migrations(outcome: Outcome, policies: pd.Index) -> pd.DataFrame:
     return _with_violation(outcome, columns, violation)
 
 
-def _positions(outcome: Outcome) -> pd.DataFrame:
+def _positions(outcome: RunState) -> pd.DataFrame:
     table = outcome.tables.positions.T
     rows = dict(zip(POSITIONS, table, strict=False))
     columns = {name: _whole(rows[name]) for name in ("iteration", "swarm", "particle")}

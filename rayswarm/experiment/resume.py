@@ -6,9 +6,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rayswarm.engine.checkpoint import read_checkpoint
 from rayswarm.engine.driver import run_plan
-from rayswarm.engine.files import check_format
+from rayswarm.engine.storage.checkpoint import read_checkpoint
+from rayswarm.engine.storage.files import check_format
 from rayswarm.errors import InputError
 from rayswarm.experiment.minimize import read_arguments
 from rayswarm.experiment.model import read_experiment

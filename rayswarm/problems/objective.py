@@ -1,10 +1,13 @@
 """The one place where a user's function is called, and where its faults are handled."""
 
+import math
+import time
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numba.extending import is_jitted
@@ -35,6 +38,27 @@ def _fill_fitness(values: Floats, violation: Floats, sign: float, fitness: Float
             set_fitness(fitness, row, NO_FITNESS)
         else:
             set_fitness(fitness, row, (min(excess, _LARGEST), sign * values[row]))
+
+
+class Failure(NamedTuple):
+    """An error that `on_error="skip"` turned into NaN, as text."""
+
+    kind: str
+    message: str
+    traceback: str
+
+    @classmethod
+    def of(cls, error: BaseException) -> "Failure":
+        return cls(type(error).__name__, str(error), "".join(traceback.format_exception(error)))
+
+
+class Leading(NamedTuple):
+    """What came of the first `k` points of a batch."""
+
+    fitness: Floats  # (k, 2)
+    ends: list[float]  # When each finished, by `time.time`. One entry if they finished together.
+    failures: dict[int, Failure]  # By row.
+    error: BaseException | None  # What the next point raised.
 
 
 @dataclass(eq=False)
@@ -95,9 +119,26 @@ class Objective:
 
     def evaluate(self, points: Floats) -> Floats:
         """The fitness, `(n, 2)`, of `(n, D)` points in true coordinates."""
-        if not len(points):
-            return np.empty((0, 2))
-        return self._evaluate_in_child(points) if self.isolated else self._evaluate_here(points)
+        parts, done = [np.empty((0, 2))], 0
+        while done < len(points):
+            leading = self.evaluate_leading(points[done:], math.inf)
+            if leading.error is not None:
+                raise leading.error
+            parts.append(leading.fitness)
+            done += len(leading.fitness)
+        return np.concatenate(parts)
+
+    def evaluate_leading(self, points: Floats, seconds: float) -> Leading:
+        """Evaluate points in order, and begin no further one after `seconds`.
+
+        An error is handed back and not raised, so that the values before it are kept.
+        """
+        try:
+            if self.isolated:
+                return self._evaluate_in_child(points[0])
+            return self._evaluate_here(points, seconds)
+        except BaseException as error:
+            return Leading(np.empty((0, 2)), [], {}, error)
 
     def close(self) -> None:
         """End the child process, if there is one. A later evaluation starts another."""
@@ -121,25 +162,42 @@ class Objective:
 
         return compile_objective(function, self.args, batch=self.form == "rows")
 
-    def _evaluate_here(self, points: Floats) -> Floats:
-        values = self._values(points)
-        violation = self._violation(points) if self.constraints else _UNCONSTRAINED
+    @cached_property
+    def _skipped(self) -> dict[bytes, Failure]:
+        """The failures in the present call, by point."""
+        return {}
+
+    def _evaluate_here(self, points: Floats, seconds: float) -> Leading:
+        if self.form != "point" or isinstance(self.function, Problem):
+            values, ends, error = self._batch_values(points), [time.time()], None
+        else:
+            values, ends, error = self._leading_values(points, seconds)
+            points = points[: len(values)]
+        constrained = self.constraints and len(points)
+        violation = self._violation(points) if constrained else _UNCONSTRAINED
         fitness = np.empty((len(points), 2))
         _fill_fitness(values, violation, 1.0 if self.sense == "min" else -1.0, fitness)
-        return fitness
+        return Leading(fitness, ends, self._take_failures(points), error)
 
-    def _evaluate_in_child(self, points: Floats) -> Floats:
+    def _take_failures(self, points: Floats) -> dict[int, Failure]:
+        if not (skipped := self._skipped):
+            return {}
+        keys = enumerate(point.tobytes() for point in points)
+        failures = {row: skipped[key] for row, key in keys if key in skipped}
+        skipped.clear()
+        return failures
+
+    def _evaluate_in_child(self, point: Floats) -> Leading:
         if self._sandbox is None or self._sandbox.closed:
             self._sandbox = Sandbox(self._prepare_child, self.eval_timeout)
-        fitness = np.full((len(points), 2), NO_FITNESS)
-        for row, point in enumerate(points):
-            try:
-                fitness[row] = self._sandbox(point.tolist())
-            except RunnerLost as error:
-                self._skip_or_raise(error, "The objective", point[None])
-        return fitness
+        try:
+            fitness, failures = self._sandbox(point.tolist())
+        except RunnerLost as error:
+            self._skip_or_raise(error, "The objective", point[None])
+            fitness, failures = [NO_FITNESS], self._take_failures(point[None])
+        return Leading(np.array(fitness), [time.time()], failures, None)
 
-    def _prepare_child(self) -> Callable[[list[float]], list[float]]:
+    def _prepare_child(self) -> Callable[[list[float]], Any]:
         """Compile everything now, so that it does not count against the time-out."""
         if is_jitted(self.function):
             replace(self, constraints=(), eval_timeout=None).native()
@@ -148,23 +206,37 @@ class Objective:
             compile_constraints()
         if isinstance(self.function, Problem):
             self.function(self.space.decode(self.space.start_low))
-        return lambda point: self._evaluate_here(np.array([point]))[0].tolist()
+        return self._answer_parent
 
-    def _values(self, points: Floats) -> Floats:
-        function, args = self.function, self.args
-        # The function may write into its argument or keep it, so it gets a copy of its own.
-        if self.form != "point" or isinstance(function, Problem):
-            return self._batch_values(points)
+    def _answer_parent(self, point: list[float]) -> tuple[Any, dict[int, Failure]]:
+        leading = self._evaluate_here(np.array([point]), math.inf)
+        if leading.error is not None:
+            raise leading.error
+        return leading.fitness.tolist(), leading.failures
+
+    def _leading_values(
+        self, points: Floats, seconds: float
+    ) -> tuple[Floats, list[float], BaseException | None]:
+        function, args, clock = self.function, self.args, time.time
         values: list[float] = []
-        for point in points.copy():
-            try:
-                value = function(point, *args) if args else function(point)
-            except Exception as error:
-                row = len(values)
-                self._skip_or_raise(error, "The objective", points[row : row + 1])
-                value = np.nan
-            values.append(value if isinstance(value, float) else read_value(value))
-        return np.array(values)
+        ends: list[float] = []
+        deadline = clock() + seconds
+        try:
+            # The function may write into its argument or keep it, so it gets a copy of its own.
+            for point in points.copy():
+                try:
+                    value = function(point, *args) if args else function(point)
+                except Exception as error:
+                    row = len(values)
+                    self._skip_or_raise(error, "The objective", points[row : row + 1])
+                    value = np.nan
+                values.append(value if isinstance(value, float) else read_value(value))
+                ends.append(now := clock())
+                if now > deadline:
+                    break
+        except BaseException as error:
+            return np.array(values[: len(ends)], np.float64), ends, error
+        return np.array(values), ends, None
 
     def _batch_values(self, points: Floats) -> Floats:
         columns = self.form == "columns"
@@ -206,6 +278,8 @@ class Objective:
         if isinstance(error, WrongReturn):
             raise error
         if self.on_error == "skip":
+            if len(points) == 1:
+                self._skipped.setdefault(points[0].tobytes(), Failure.of(error))
             return
         where = f"at x = {self.space.describe(points[0])}"
         if len(points) > 1:

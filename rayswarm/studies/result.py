@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from rayswarm.engine.files import FORMAT_VERSION, check_format, write_atomically
+from rayswarm.engine.storage.files import FORMAT_VERSION, check_format, write_atomically
 from rayswarm.errors import InputError, unknown_name
 from rayswarm.studies import statistics
 from rayswarm.studies.paths import sets_the_algorithm, short_names

@@ -10,7 +10,7 @@ from typing import Any
 
 from rayswarm.engine.interrupts import Interrupts
 from rayswarm.engine.local import LocalExecutor
-from rayswarm.engine.store import library_versions, locked
+from rayswarm.engine.storage.run_directory import library_versions, locked
 from rayswarm.errors import InputError, unknown_name
 from rayswarm.experiment.documents import Document, read_document
 from rayswarm.experiment.run import choose_executor

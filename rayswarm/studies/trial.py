@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rayswarm.engine.driver import search
-from rayswarm.engine.logbook import HISTORY
-from rayswarm.engine.outcome import Outcome
 from rayswarm.engine.plan import Plan
+from rayswarm.engine.state import RunState
+from rayswarm.engine.storage.tables import HISTORY
 from rayswarm.numerics.arrays import Floats, Ints
 from rayswarm.numerics.compile import kernel
 from rayswarm.problems.problem import Problem
@@ -79,7 +79,7 @@ def failed(error: BaseException) -> Record:
     }
 
 
-def _best_so_far(outcome: Outcome) -> tuple[Ints, Floats]:
+def _best_so_far(outcome: RunState) -> tuple[Ints, Floats]:
     """After each iteration in the history: all evaluations, and the best feasible value."""
     history = outcome.tables.history
     evals, best = np.empty(len(history), np.int64), np.empty(len(history))

@@ -13,7 +13,7 @@ import pytest
 from rich.console import Console
 
 from rayswarm.cli import live
-from rayswarm.engine.outcome import Progress
+from rayswarm.engine.state import Progress
 
 
 @pytest.fixture

@@ -10,12 +10,12 @@ import pandas as pd
 import pytest
 
 import rayswarm
-from rayswarm.engine import checkpoint
-from rayswarm.engine.checkpoint import read_checkpoint, write_checkpoint
 from rayswarm.engine.driver import run_plan
 from rayswarm.engine.executor import WorkersLost
-from rayswarm.engine.files import locked
 from rayswarm.engine.local import LocalExecutor
+from rayswarm.engine.storage import checkpoint
+from rayswarm.engine.storage.checkpoint import read_checkpoint, write_checkpoint
+from rayswarm.engine.storage.files import locked
 from tests.subswarms import plan
 
 FORMAT_1 = Path(__file__).parent / "stored" / "format-1"

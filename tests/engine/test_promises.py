@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import rayswarm
-from rayswarm.engine import logbook
 from rayswarm.engine.coordinator import Coordinator
 from rayswarm.engine.driver import run_plan
 from rayswarm.engine.host import Host
 from rayswarm.engine.local import LocalPost
+from rayswarm.engine.storage import tables as logbook
 from rayswarm.experiment.presets import preset_names
 from rayswarm.testing import check_algorithm
 from tests.subswarms import bowl, plan

@@ -12,8 +12,8 @@ import ray
 from rayswarm.engine.ray.demand import Demand
 from rayswarm.engine.ray.fleet import Fleet
 from rayswarm.engine.ray.line import answer_line
-from rayswarm.engine.ray.parcel import Parcel
 from rayswarm.engine.ray.placement import Load
+from rayswarm.engine.ray.shipping import Shipment
 from rayswarm.engine.ray.wire import Remote
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 class SubswarmActor(Remote):
     """Holds subswarms and evaluates their points, or evaluates points for the pool."""
 
-    def unpack(self, parcel: Parcel) -> None:
+    def unpack(self, parcel: Shipment) -> None:
         super().unpack(parcel)
         self._objective = objective = self.content.objective
         self._load, self._warm = Load(), False
@@ -67,7 +67,7 @@ class CoordinatorActor(Remote):
         self._workers = Fleet(SubswarmActor, demand)
         self._extras = Fleet(SubswarmActor, replace(demand, needs={}))
 
-    def open(self, parcel: Parcel, workers: int, subswarms: int) -> None:
+    def open(self, parcel: Shipment, workers: int, subswarms: int) -> None:
         """Get ready for a plan that has so many subswarms and can use so many workers."""
         demand = self._workers.demand
         for fleet, count in (self._workers, workers), (self._extras, demand.extras(subswarms)):

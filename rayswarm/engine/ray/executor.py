@@ -16,8 +16,8 @@ from rayswarm.engine.ray.actors import CoordinatorActor
 from rayswarm.engine.ray.conductor import workers_at_start
 from rayswarm.engine.ray.demand import Demand, cpu_limit
 from rayswarm.engine.ray.fleet import log
-from rayswarm.engine.ray.parcel import Parcel
 from rayswarm.engine.ray.session import session
+from rayswarm.engine.ray.shipping import Shipment
 
 _SECONDS_TO_FINISH = 10.0
 
@@ -59,7 +59,7 @@ class RayExecutor(Executor):
     def start(self, plan: Plan, snapshot: dict[str, Any] | None) -> None:
         if plan is not self._plan:
             # Packed once, so that a file edited during the run does not reach later workers.
-            self._parcel = Parcel.pack(plan, plan.objective.files)
+            self._parcel = Shipment.pack(plan, plan.objective.files)
             self._plan, self._opened, self.redone_evals = plan, False, 0
         if self._session is None:
             self._session = contextlib.ExitStack()

@@ -12,7 +12,7 @@ import ray
 
 from rayswarm.engine.ray import wire
 from rayswarm.engine.ray.demand import Demand
-from rayswarm.engine.ray.parcel import Parcel
+from rayswarm.engine.ray.shipping import Shipment
 from rayswarm.errors import RunError
 
 log = logging.getLogger("rayswarm")
@@ -60,7 +60,7 @@ class Fleet:
         self._failed_starts = 0
         self._under_way = False
 
-    def load(self, parcel: Parcel) -> None:
+    def load(self, parcel: Shipment) -> None:
         """Give every actor, present or future, this to work on."""
         self._parcel = [ray.put(parcel)]
         for member in self._members:

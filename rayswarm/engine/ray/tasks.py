@@ -12,9 +12,9 @@ import ray
 
 from rayswarm.engine.ray.demand import Demand, cpu_limit
 from rayswarm.engine.ray.fleet import Fleet
-from rayswarm.engine.ray.parcel import Parcel
 from rayswarm.engine.ray.pool import FatalCall, Pool
 from rayswarm.engine.ray.session import session
+from rayswarm.engine.ray.shipping import Shipment
 from rayswarm.engine.ray.wire import Remote
 
 Item = TypeVar("Item")
@@ -47,7 +47,7 @@ def map_unordered(
         files: Source files that the workers need, beside the user's imported modules.
     """
     demand = Demand.of(workers, resources)
-    parcel = Parcel.pack(function, files)
+    parcel = Shipment.pack(function, files)
     numbered = enumerate(items)
     running: dict[Future[Any], int] = {}
     finished: SimpleQueue[Future[Any]] = SimpleQueue()

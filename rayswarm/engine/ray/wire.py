@@ -15,7 +15,7 @@ from typing import Any
 import ray
 from ray import cloudpickle
 
-from rayswarm.engine.ray.parcel import Parcel
+from rayswarm.engine.ray.shipping import Shipment
 from rayswarm.errors import RunError
 
 _SECONDS_TO_DIE = 5.0
@@ -30,14 +30,14 @@ class Remote:
 
     content: Any
 
-    def load(self, parcel: "list[ray.ObjectRef[Parcel]]") -> bytes:
+    def load(self, parcel: "list[ray.ObjectRef[Shipment]]") -> bytes:
         """Called directly, with a reference, so that a large parcel travels once to each node.
 
         It is in a list because Ray complains when an actor is ended while it awaits an argument.
         """
         return _outcome(lambda: self.unpack(ray.get(parcel[0])))
 
-    def unpack(self, parcel: Parcel) -> None:
+    def unpack(self, parcel: Shipment) -> None:
         self.content = parcel.unpack()
         if not gc.get_freeze_count():
             gc.freeze()  # Or each full collection spends 80 ms on the libraries, and all wait.

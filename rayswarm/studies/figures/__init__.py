@@ -6,7 +6,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from rayswarm.engine.result import Result
-from rayswarm.engine.store import load
+from rayswarm.engine.storage.run_directory import load
 from rayswarm.errors import unknown_name
 from rayswarm.studies.figures import run, study
 from rayswarm.studies.result import StudyResult, holds_study, load_study

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from rayswarm.engine.files import write_atomically
+from rayswarm.engine.storage.files import write_atomically
 from rayswarm.errors import RunError, unknown_name
 from rayswarm.studies import figures as drawing
 from rayswarm.studies.figures.style import save

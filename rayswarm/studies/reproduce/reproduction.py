@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 import yaml
 
-from rayswarm.engine.store import write_atomically
+from rayswarm.engine.storage.run_directory import write_atomically
 from rayswarm.errors import InputError, unknown_name
 from rayswarm.studies import statistics, tables
 from rayswarm.studies.reproduce.verdicts import tally

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import rayswarm
-from rayswarm.engine.checkpoint import has_checkpoint, read_checkpoint
+from rayswarm.engine.storage.checkpoint import has_checkpoint, read_checkpoint
 
 # While the file `hold` exists, the run cannot end: each process stalls after some points.
 MODEL = """

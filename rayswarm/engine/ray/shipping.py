@@ -30,7 +30,7 @@ _MOST_SPARE_BYTES = 16 << 20
 
 
 @dataclass(frozen=True)
-class Parcel:
+class Shipment:
     """A pickle and the sources that it may import.
 
     Attributes:
@@ -49,7 +49,7 @@ class Parcel:
     fingerprint: str
 
     @classmethod
-    def pack(cls, content: object, files: Iterable[str | Path] = ()) -> "Parcel":
+    def pack(cls, content: object, files: Iterable[str | Path] = ()) -> "Shipment":
         """Pack `content` with `files`, the user's imported modules and the modules beside both."""
         payload = _pickled(content)
         imported = dict(_imported_modules())

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
-from rayswarm.engine.files import FORMAT_VERSION, check_format, write_atomically
-from rayswarm.engine.logbook import Tables
+from rayswarm.engine.storage.files import FORMAT_VERSION, check_format, write_atomically
+from rayswarm.engine.storage.tables import Tables
 from rayswarm.errors import InputError
 
 _LATEST, _PREVIOUS = "checkpoint/latest.bin", "checkpoint/previous.bin"

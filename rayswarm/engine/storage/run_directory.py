@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 import rayswarm
-from rayswarm.engine.checkpoint import has_checkpoint
-from rayswarm.engine.files import FORMAT_VERSION, check_format, locked, write_atomically
 from rayswarm.engine.result import Result, optima_frame
+from rayswarm.engine.storage.checkpoint import has_checkpoint
+from rayswarm.engine.storage.files import FORMAT_VERSION, check_format, locked, write_atomically
 from rayswarm.errors import InputError
 
 __all__ = ["library_versions", "load", "locked", "save", "write_atomically"]

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayswarm.engine.logbook import Logbook, Tables
 from rayswarm.engine.optima import merge_optima
 from rayswarm.engine.plan import Plan
+from rayswarm.engine.storage.tables import Logbook, Tables
 from rayswarm.numerics.arrays import Floats
 from rayswarm.swarms.swarm import HISTORY_WIDTH, POINT, VALUE, VIOLATION, Summary
 
@@ -29,7 +29,7 @@ class Progress(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class RunState:
     plan: Plan
     summaries: list[Summary]
     champion: Floats
@@ -40,7 +40,7 @@ class Outcome:
     redone_evals: int = 0
 
     @classmethod
-    def before_start(cls, plan: Plan) -> "Outcome":
+    def before_start(cls, plan: Plan) -> "RunState":
         space = plan.objective.space
         champion = np.concatenate([np.full(POINT, -1.0), space.start_low])
         champion[[VIOLATION, VALUE]] = np.inf

@@ -1,0 +1,1 @@
+"""How a batch of points gets its values."""

@@ -1,0 +1,1 @@
+"""The search itself: a coordinator, groups of subswarms, and the messages between them."""
