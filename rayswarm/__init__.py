@@ -12,7 +12,7 @@ _HOMES = {
     "resume": "rayswarm.experiment.resume",
     "load": "rayswarm.engine.storage.run_directory",
     "problem": "rayswarm.problems.catalog",
-    "study": "rayswarm.studies.runner",
+    "study": "rayswarm.studies.running.runner",
     "load_study": "rayswarm.studies.result",
     "figures": "rayswarm.studies.figures",
     "write_report": "rayswarm.studies.report",

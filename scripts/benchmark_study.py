@@ -15,7 +15,7 @@ from pathlib import Path
 
 import rayswarm
 from rayswarm.engine.ray.session import session
-from rayswarm.studies.journal import Journal
+from rayswarm.studies.running.journal import Journal
 
 BUDGETS = (50_000, 300_000)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from rayswarm.experiment.model import Experiment
 from rayswarm.experiment.schema import schema_of
-from rayswarm.studies.model import Study
+from rayswarm.studies.design.model import Study
 
 for name, model in {"experiment": Experiment, "study": Study}.items():
     path = Path(__file__).parents[1] / "docs" / f"{name}.schema.json"

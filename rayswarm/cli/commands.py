@@ -206,7 +206,7 @@ def schema(
 
     from rayswarm.experiment.model import Experiment
     from rayswarm.experiment.schema import schema_of
-    from rayswarm.studies.model import Study
+    from rayswarm.studies.design.model import Study
 
     model = Experiment if kind == "experiment" else Study
     write(sys.stdout, [json.dumps(schema_of(model), indent=2)])

@@ -12,7 +12,7 @@ from rayswarm.cli.terminal import columns, reserve_stdout, tell, write
 from rayswarm.studies import tables
 from rayswarm.studies.reproduce import reproduce
 from rayswarm.studies.result import StudyResult
-from rayswarm.studies.runner import study
+from rayswarm.studies.running.runner import study
 
 _MOST_CAUSES = 5
 

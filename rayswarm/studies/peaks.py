@@ -13,7 +13,7 @@ from rayswarm.policies.commands import Pause
 from rayswarm.policies.policy import Iterations, Policy
 from rayswarm.policies.view import View
 from rayswarm.problems import catalog
-from rayswarm.studies.known_optima import KnownOptima, known_optima
+from rayswarm.studies.analysis.known_optima import KnownOptima, known_optima
 
 ACCURACY = 5e-5
 

@@ -11,8 +11,8 @@ import pandas as pd
 
 from rayswarm.engine.storage.files import FORMAT_VERSION, check_format, write_atomically
 from rayswarm.errors import InputError, unknown_name
-from rayswarm.studies import statistics
-from rayswarm.studies.paths import sets_the_algorithm, short_names
+from rayswarm.studies.analysis import statistics
+from rayswarm.studies.design.paths import sets_the_algorithm, short_names
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult

@@ -8,7 +8,7 @@ import pytest
 
 import rayswarm
 from rayswarm.errors import InputError
-from rayswarm.studies.known_optima import known_optima
+from rayswarm.studies.analysis.known_optima import known_optima
 from rayswarm.studies.peaks import UntilFound, found_optima, peak_table
 
 # Table 4.2 of Yilmaz (2006), but for f9, where it has 9 local minima and 12 exist.

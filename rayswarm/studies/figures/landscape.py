@@ -12,7 +12,7 @@ from scipy.stats import rankdata
 from rayswarm.engine.result import Result
 from rayswarm.numerics.arrays import Floats
 from rayswarm.problems.objective import Objective
-from rayswarm.studies import runs
+from rayswarm.studies.analysis import single_run
 from rayswarm.studies.figures.style import STYLE, WIDTH, add_legend, plain, swarm_colours
 
 _GRID = 160
@@ -28,7 +28,7 @@ _SHADING: dict[str, Any] = {
 
 def has_landscape(result: Result) -> bool:
     return len(result.x) == 2 and (
-        result.positions is not None or runs.built_in_objective(result) is not None
+        result.positions is not None or single_run.built_in_objective(result) is not None
     )
 
 
@@ -40,7 +40,7 @@ def landscape(result: Result) -> Figure:
     """
     figure = Figure(figsize=(WIDTH, 6.6))
     axes = figure.subplots()
-    objective = runs.built_in_objective(result)
+    objective = single_run.built_in_objective(result)
     box = _box(result, objective)
     variables = (result.experiment or {}).get("problem", {}).get("variables") or [{}, {}]
     scales = [variable.get("scale", "linear") for variable in variables]

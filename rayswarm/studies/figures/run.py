@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from rayswarm.engine.result import Result
-from rayswarm.studies import runs
+from rayswarm.studies.analysis import single_run
 from rayswarm.studies.figures.landscape import has_landscape, landscape
 from rayswarm.studies.figures.scale import fit_scale
 from rayswarm.studies.figures.style import (
@@ -38,7 +38,7 @@ def subswarms(result: Result) -> Figure:
     if "violation" in result.history:
         best = best.where(_over_time(result, "violation") == 0)
         label = "best feasible value"
-    if (optimum := runs.known_optimum(result)) is not None:
+    if (optimum := single_run.known_optimum(result)) is not None:
         best = best - optimum if result.sense == "min" else optimum - best
         label = f"error of the {label}"
     sizes, colours = _over_time(result, "size"), swarm_colours(result)
@@ -119,7 +119,7 @@ def migrations(result: Result) -> Figure:
 @matplotlib.rc_context(STYLE)
 def route(result: Result) -> Figure:
     """Where the particle that found the final best had been."""
-    moves, end, names = runs.route(result), runs.found_at(result), result.swarm_names
+    moves, end, names = single_run.route(result), single_run.found_at(result), result.swarm_names
     figure = Figure(figsize=(WIDTH, 1.2 + 0.17 * min(len(names), MAX_LABELS)))
     axes = figure.subplots()
     stays = [*moves["source"], result.best_swarm, result.best_swarm]
@@ -138,7 +138,7 @@ def figures_for(result: Result) -> dict[str, Callable[[Result], Figure]]:
     drawings: list[Callable[[Result], Figure]] = [subswarms, diversity]
     if len(result.edges):
         drawings.append(migrations)
-    if runs.log_is_whole(result) and len(runs.route(result)):
+    if single_run.log_is_whole(result) and len(single_run.route(result)):
         drawings.append(route)
     if has_landscape(result):
         drawings.append(landscape)

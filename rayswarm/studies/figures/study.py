@@ -12,7 +12,8 @@ from matplotlib.ticker import PercentFormatter
 
 from rayswarm.errors import InputError
 from rayswarm.numerics.arrays import Floats
-from rayswarm.studies import curves, statistics
+from rayswarm.studies.analysis import curves, statistics
+from rayswarm.studies.design.paths import label_with, short_names
 from rayswarm.studies.figures.scale import fit_scale
 from rayswarm.studies.figures.style import (
     COLOURS,
@@ -26,7 +27,6 @@ from rayswarm.studies.figures.style import (
     plain,
     say_empty,
 )
-from rayswarm.studies.paths import label_with, short_names
 from rayswarm.studies.result import StudyResult
 from rayswarm.studies.tables import cell
 

@@ -9,7 +9,7 @@ import yaml
 from matplotlib.figure import Figure
 
 from rayswarm.engine.result import Result
-from rayswarm.studies import runs
+from rayswarm.studies.analysis import single_run
 from rayswarm.studies.figures.style import swarm_colours
 from rayswarm.studies.report import page
 
@@ -71,13 +71,13 @@ def _opening(result: Result) -> str:
 def _finder(result: Result) -> str:
     if result.best_swarm < 0 or np.isnan(result.fun):
         return ""
-    name, when = result.swarm_names[result.best_swarm], runs.found_at(result)
+    name, when = result.swarm_names[result.best_swarm], single_run.found_at(result)
     text = f"Subswarm {name} found the best value by iteration {when:,}"
     if result.best_particle < 0:
         return page.paragraph(f"{text}, at a point that was no particle's.", "finding")
     text += f", with particle {result.best_particle}. "
-    moves = runs.route(result)
-    if not runs.log_is_whole(result):
+    moves = single_run.route(result)
+    if not single_run.log_is_whole(result):
         text += (
             f"Its route is unknown: the log keeps the first {len(result.migrations):,} migrants."
         )

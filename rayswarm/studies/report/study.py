@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from rayswarm.studies.analysis.statistics import ALPHA
 from rayswarm.studies.figures.study import MAX_CASES, MAX_VARIANTS
 from rayswarm.studies.report import page
 from rayswarm.studies.result import StudyResult
-from rayswarm.studies.statistics import ALPHA
 from rayswarm.studies.tables import cell
 
 _FIGURES = {

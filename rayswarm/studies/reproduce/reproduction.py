@@ -13,10 +13,11 @@ import yaml
 
 from rayswarm.engine.storage.run_directory import write_atomically
 from rayswarm.errors import InputError, unknown_name
-from rayswarm.studies import statistics, tables
+from rayswarm.studies import tables
+from rayswarm.studies.analysis import statistics
 from rayswarm.studies.reproduce.verdicts import tally
 from rayswarm.studies.result import StudyResult
-from rayswarm.studies.runner import study
+from rayswarm.studies.running.runner import study
 
 _PAPERS = Path(__file__).parent / "papers"
 

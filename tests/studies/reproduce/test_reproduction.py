@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from rayswarm.errors import InputError
-from rayswarm.studies.model import Study
+from rayswarm.studies.design.model import Study
 from rayswarm.studies.reproduce import paper_names, reproduce
 from rayswarm.studies.reproduce.papers import jordan2008, shen2016
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from rayswarm.studies.cells import Cell
-from rayswarm.studies.journal import Record
-from rayswarm.studies.statistics import answered
-from rayswarm.studies.trial import Trial
+from rayswarm.studies.analysis.statistics import answered
+from rayswarm.studies.design.cells import Cell
+from rayswarm.studies.running.journal import Record
+from rayswarm.studies.running.trial import Trial
 
 _OF_CELL = ("problem", "algorithm", "case", "variant")
 _OF_RECORD = {"fun": float, "violation": float, "nfev": int, "nit": int, "evals_to_target": float}

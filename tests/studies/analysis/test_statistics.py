@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from rayswarm.errors import InputError
-from rayswarm.studies import statistics
+from rayswarm.studies.analysis import statistics
 
 RAISED = math.nan
 

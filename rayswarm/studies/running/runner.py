@@ -16,13 +16,13 @@ from rayswarm.experiment.documents import Document, read_document
 from rayswarm.experiment.run import choose_executor
 from rayswarm.experiment.validation import located, validate
 from rayswarm.settings import SettingError
-from rayswarm.studies.batches import run_here, run_on_ray
-from rayswarm.studies.cells import Cell, cells_of
-from rayswarm.studies.journal import Journal, Record
-from rayswarm.studies.model import Study
+from rayswarm.studies.design.cells import Cell, cells_of
+from rayswarm.studies.design.model import Study
 from rayswarm.studies.result import StudyResult
-from rayswarm.studies.rows import trials_table
-from rayswarm.studies.trial import Trial, seed_of
+from rayswarm.studies.running.batches import run_here, run_on_ray
+from rayswarm.studies.running.journal import Journal, Record
+from rayswarm.studies.running.rows import trials_table
+from rayswarm.studies.running.trial import Trial, seed_of
 
 # How often `trials.parquet` catches up with the journal, unless writing it takes long.
 TABLE_SECONDS = 5.0

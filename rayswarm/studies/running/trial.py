@@ -16,8 +16,8 @@ from rayswarm.engine.storage.tables import HISTORY
 from rayswarm.numerics.arrays import Floats, Ints
 from rayswarm.numerics.compile import kernel
 from rayswarm.problems.problem import Problem
-from rayswarm.studies import curves
-from rayswarm.studies.journal import Record
+from rayswarm.studies.analysis import curves
+from rayswarm.studies.running.journal import Record
 
 _SWARM, _ITERATION, _EVALS, _VIOLATION, _BEST = map(
     HISTORY.index, ("swarm", "iteration", "evals", "violation", "best")

@@ -14,7 +14,7 @@ from rayswarm.experiment.presets import preset
 from rayswarm.experiment.problem_settings import ProblemSettings
 from rayswarm.experiment.validation import blaming
 from rayswarm.settings import SettingError, Settings, fold_name
-from rayswarm.studies.paths import steps_of
+from rayswarm.studies.design.paths import steps_of
 
 MAX_CELLS = 10_000
 MAX_TRIALS = 200_000

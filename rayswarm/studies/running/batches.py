@@ -6,9 +6,9 @@ from collections.abc import Generator, Iterator
 from contextlib import closing
 
 from rayswarm.engine.plan import Plan
-from rayswarm.studies.cells import Cell
-from rayswarm.studies.journal import Record
-from rayswarm.studies.trial import Trial, failed, run_trial
+from rayswarm.studies.design.cells import Cell
+from rayswarm.studies.running.journal import Record
+from rayswarm.studies.running.trial import Trial, failed, run_trial
 
 # A message to a worker and back costs as much as a short trial, so those travel in batches of
 # about this length. Longer trials travel alone.

@@ -1,6 +1,6 @@
 from rayswarm.errors import RunError
-from rayswarm.studies.batches import BATCH_SECONDS, Batches
-from rayswarm.studies.trial import Trial
+from rayswarm.studies.running.batches import BATCH_SECONDS, Batches
+from rayswarm.studies.running.trial import Trial
 
 
 def took(share):

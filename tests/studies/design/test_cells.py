@@ -12,7 +12,7 @@ from rayswarm.errors import InputError
 from rayswarm.experiment.documents import read_document
 from rayswarm.policies.policy import Policy
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 SPHERE = {"name": "sphere", "dim": 2}
 
 

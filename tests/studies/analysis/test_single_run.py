@@ -2,7 +2,7 @@ import pandas as pd
 
 import rayswarm
 from rayswarm.engine.result import Result
-from rayswarm.studies import runs
+from rayswarm.studies.analysis import single_run
 
 
 def test_the_route_follows_accepted_moves_back_from_the_find():
@@ -27,8 +27,8 @@ def test_the_route_follows_accepted_moves_back_from_the_find():
         best_swarm=2,
         best_particle=7,
     )
-    assert runs.found_at(result) == 38
-    route = runs.route(result)[["iteration", "source", "target"]]
+    assert single_run.found_at(result) == 38
+    route = single_run.route(result)[["iteration", "source", "target"]]
     assert route.to_numpy().tolist() == [[10, 0, 1], [20, 1, 2]]
 
 
@@ -45,8 +45,8 @@ def test_a_real_route_starts_where_the_particle_was_born():
         executor="local",
         record_positions=True,
     )
-    route = runs.route(result)
+    route = single_run.route(result)
     own = result.positions[result.positions["particle"] == result.best_particle]
-    homes = own["swarm"][own["iteration"] <= runs.found_at(result)]
+    homes = own["swarm"][own["iteration"] <= single_run.found_at(result)]
     assert len(route) > 2
     assert homes[homes.diff() != 0].tolist() == [*route["source"], result.best_swarm]

@@ -16,9 +16,10 @@ from rayswarm.experiment.problem_settings import ProblemSettings
 from rayswarm.experiment.run import plan_of, resolved_record
 from rayswarm.experiment.validation import blaming, located
 from rayswarm.settings import SettingError, read_number
-from rayswarm.studies.fingerprint import fingerprint
-from rayswarm.studies.model import ProblemEntry, Study
-from rayswarm.studies.paths import (
+from rayswarm.studies.analysis.single_run import optimum_of
+from rayswarm.studies.design.fingerprint import fingerprint
+from rayswarm.studies.design.model import ProblemEntry, Study
+from rayswarm.studies.design.paths import (
     editable,
     label_with,
     replaced,
@@ -27,7 +28,6 @@ from rayswarm.studies.paths import (
     steps_of,
     written,
 )
-from rayswarm.studies.runs import optimum_of
 
 
 @dataclass(frozen=True, eq=False)

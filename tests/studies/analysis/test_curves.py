@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rayswarm.studies import curves
+from rayswarm.studies.analysis import curves
 
 
 def trials_of(*steps, sense="min", optimum=0.0):

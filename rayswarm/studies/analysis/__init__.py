@@ -1,0 +1,1 @@
+"""What finished trials and runs say: statistics, curves and optima."""

@@ -1,0 +1,1 @@
+"""Runs the trials of a study, and stores what is kept of each."""
