@@ -19,8 +19,11 @@ from rayswarm.problems.constraints import Constraint, compile_constraints, read_
 from rayswarm.problems.problem import Problem
 from rayswarm.problems.program import Program
 from rayswarm.problems.returns import WrongReturn, read_value, read_values
-from rayswarm.problems.sandbox import EvaluationFailed, RunnerLost, Sandbox
 from rayswarm.problems.space import Space
+from rayswarm.processes.randomness import is_first_copy, reseed
+from rayswarm.processes.sandbox import EvaluationFailed, RunnerLost, Sandbox
+from rayswarm.processes.signals import raised_by_handler
+from rayswarm.processes.strictness import Strictness
 
 # What the function is given: one point, `(n, D)` or `(D, n)`.
 Form = Literal["point", "rows", "columns"]
@@ -28,6 +31,8 @@ Form = Literal["point", "rows", "columns"]
 _FLOAT = np.dtype(np.float64)
 _LARGEST = np.finfo(np.float64).max
 _UNCONSTRAINED = np.zeros(0)
+# Code that was once a script gives up with `sys.exit`.
+_FAULTS = Exception, SystemExit
 
 
 @kernel
@@ -38,6 +43,10 @@ def _fill_fitness(values: Floats, violation: Floats, sign: float, fitness: Float
             set_fitness(fitness, row, NO_FITNESS)
         else:
             set_fitness(fitness, row, (min(excess, _LARGEST), sign * values[row]))
+
+
+def _load_kernels() -> None:
+    _fill_fitness(np.zeros(1), _UNCONSTRAINED, 1.0, np.empty((1, 2)))
 
 
 class Failure(NamedTuple):
@@ -82,6 +91,10 @@ class Objective:
     eval_timeout: float | None = None
 
     _sandbox = None
+    # Of a copy in another process: what is an error in the user's own process, and whether its
+    # random generators are still as they were copied.
+    _strictness = None
+    _replays = False
 
     @classmethod
     def of(cls, problem: Problem, seed: int) -> "Objective":
@@ -136,6 +149,9 @@ class Objective:
         try:
             if self.isolated:
                 return self._evaluate_in_child(points[0])
+            if self._replays and not isinstance(self.function, Problem):
+                reseed(self._users_objects)
+            self._replays = False
             return self._evaluate_here(points, seconds)
         except BaseException as error:
             return Leading(np.empty((0, 2)), [], {}, error)
@@ -147,7 +163,12 @@ class Objective:
 
     def __getstate__(self) -> dict[str, Any]:
         # What is cached belongs to this process.
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        return state | {"_strictness": self._strictness or Strictness.here(), "_replays": True}
+
+    @property
+    def _users_objects(self) -> tuple[Any, ...]:
+        return self.function, self.args, self.constraints
 
     @cached_property
     def _native(self) -> tuple[Any, ...] | None:
@@ -168,6 +189,12 @@ class Objective:
         return {}
 
     def _evaluate_here(self, points: Floats, seconds: float) -> Leading:
+        if self._strictness is None or self._strictness.is_default:
+            return self._call_functions(points, seconds)
+        with self._strictness.applied():
+            return self._call_functions(points, seconds)
+
+    def _call_functions(self, points: Floats, seconds: float) -> Leading:
         if self.form != "point" or isinstance(self.function, Problem):
             values, ends, error = self._batch_values(points), [time.time()], None
         else:
@@ -189,7 +216,8 @@ class Objective:
 
     def _evaluate_in_child(self, point: Floats) -> Leading:
         if self._sandbox is None or self._sandbox.closed:
-            self._sandbox = Sandbox(self._prepare_child, self.eval_timeout)
+            reseeded = self._replays or not is_first_copy(self._users_objects)
+            self._sandbox = Sandbox(self._prepare_child, self.eval_timeout, _load_kernels, reseeded)
         try:
             fitness, failures = self._sandbox(point.tolist())
         except RunnerLost as error:
@@ -201,7 +229,6 @@ class Objective:
         """Compile everything now, so that it does not count against the time-out."""
         if is_jitted(self.function):
             replace(self, constraints=(), eval_timeout=None).native()
-        _fill_fitness(np.zeros(1), _UNCONSTRAINED, 1.0, np.empty((1, 2)))
         if self.constraints:
             compile_constraints()
         if isinstance(self.function, Problem):
@@ -226,7 +253,7 @@ class Objective:
             for point in points.copy():
                 try:
                     value = function(point, *args) if args else function(point)
-                except Exception as error:
+                except _FAULTS as error:
                     row = len(values)
                     self._skip_or_raise(error, "The objective", points[row : row + 1])
                     value = np.nan
@@ -243,7 +270,7 @@ class Objective:
         try:
             # Either way each point is contiguous, so numpy sums it alike in a batch of any size.
             values = self.function(points.copy().T if columns else points.copy(), *self.args)
-        except Exception as error:
+        except _FAULTS as error:
             self._skip_or_raise(error, "The objective", points)
             if len(points) == 1:
                 return np.full(1, np.nan)
@@ -266,7 +293,7 @@ class Objective:
     def _add_violation(self, constraint: Constraint, points: Floats, violation: Floats) -> None:
         try:
             constraint.add_violation(points, self.form == "columns", self.equality_tol, violation)
-        except Exception as error:
+        except _FAULTS as error:
             self._skip_or_raise(error, "A constraint", points)
             if len(points) == 1:
                 violation[0] = np.nan
@@ -274,8 +301,8 @@ class Objective:
             for row in range(len(points)):
                 self._add_violation(constraint, points[row : row + 1], violation[row : row + 1])
 
-    def _skip_or_raise(self, error: Exception, who: str, points: Floats) -> None:
-        if isinstance(error, WrongReturn):
+    def _skip_or_raise(self, error: BaseException, who: str, points: Floats) -> None:
+        if isinstance(error, WrongReturn) or raised_by_handler(error):
             raise error
         if self.on_error == "skip":
             if len(points) == 1:

@@ -14,8 +14,8 @@ from pathlib import Path
 
 from rayswarm.errors import InputError, unknown_name
 from rayswarm.numerics.arrays import Floats
-from rayswarm.problems.sandbox import EvaluationFailed, describe_exit
 from rayswarm.problems.space import Space
+from rayswarm.processes.sandbox import EvaluationFailed, describe_exit
 
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^\W\d]\w*)\}")
 # Fortran writes 1.5D+02.

@@ -5,8 +5,8 @@ import pytest
 
 from rayswarm.errors import InputError
 from rayswarm.problems.program import Program
-from rayswarm.problems.sandbox import EvaluationFailed
 from rayswarm.problems.space import Space
+from rayswarm.processes.sandbox import EvaluationFailed
 
 SPACE = Space.of([(0, 1), (1, 9)], integrality=[False, True], names=["width", "layers"])
 POINT = np.array([0.1 + 0.2, 4.0])

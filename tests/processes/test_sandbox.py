@@ -7,8 +7,8 @@ import traceback
 
 import pytest
 
-from rayswarm.errors import InputError
-from rayswarm.problems.sandbox import EvaluationFailed, RunnerLost, Sandbox
+from rayswarm.errors import InputError, RunError
+from rayswarm.processes.sandbox import RunnerLost, Sandbox
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +56,7 @@ def test_an_exception_keeps_its_type_and_its_traceback(sandbox):
 
 
 def test_an_exception_that_cannot_travel_is_described(sandbox):
-    with pytest.raises(EvaluationFailed, match=r"ValueError: <unlocked _thread\.lock"):
+    with pytest.raises(RunError, match=r"ValueError: <unlocked _thread\.lock"):
         sandbox("import threading; raise ValueError(threading.Lock())")
 
 
@@ -68,7 +68,7 @@ def test_a_function_that_cannot_travel_is_refused():
 
 def test_a_hung_runner_ends_when_its_owner_is_killed():
     script = (
-        "import os, time; from rayswarm.problems.sandbox import Sandbox\n"
+        "import os, time; from rayswarm.processes.sandbox import Sandbox\n"
         "def hang(_): print(os.getpid(), os.getppid(), flush=True); time.sleep(600)\n"
         "Sandbox(lambda: hang, None)(0)"
     )
@@ -76,3 +76,17 @@ def test_a_hung_runner_ends_when_its_owner_is_killed():
         pids = owner.stdout.readline().split()
         owner.kill()
     assert [ends(int(pid)) for pid in pids] == [True, True]
+
+
+def test_a_crash_is_noticed_while_a_fork_of_the_runner_lives():
+    def crash(_):
+        if os.fork():
+            os._exit(3)
+        time.sleep(600)
+
+    sandbox = Sandbox(lambda: crash, None)
+    with pytest.raises(RunnerLost, match="status 3"):
+        sandbox(0)
+    assert sandbox.scratch.is_dir()
+    sandbox.close()
+    assert not sandbox.scratch.exists()

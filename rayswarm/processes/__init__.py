@@ -1,0 +1,1 @@
+"""What it takes to run the user's code in another process, be it a child or a Ray worker."""
