@@ -29,6 +29,7 @@ Out = Annotated[
     Path | None, Option(metavar="DIR", help="Where to store it. Nothing is written without this.")
 ]
 Directory = Annotated[Path, Argument(metavar="DIR", help="What was given as --out.")]
+Runs = Annotated[int | None, Option(metavar="N", help="Runs of each algorithm on each problem.")]
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
 # Text, so that they are read as in a file, where 1e5 and 100_000 are whole numbers.
 MaxEvals = Annotated[str | None, Option(metavar="N", help="The budget of evaluations in all.")]
@@ -126,14 +127,21 @@ def study(
     file: Annotated[Path, Argument(metavar="FILE", help="A study file.")],
     out: Out = None,
     report: Annotated[bool, Option(help="Whether to write DIR/report.html at the end.")] = True,
+    runs: Runs = None,
+    max_evals: Annotated[str | None, Option(metavar="N", help="The budget of each trial.")] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Check it and count its trials.")] = False,
     executor: Executor = "ray",
     address: Address = None,
     workers: Workers = None,
 ) -> Status:
     """Compare algorithms over many runs. Trials that --out already holds are not run again."""
-    from rayswarm.cli.studies import follow_study
+    from rayswarm.cli.studies import describe_study, follow_study
 
-    return follow_study(file, out, report, executor=executor, address=address, workers=workers)
+    pilot = _given(runs=runs, max_evals=max_evals)
+    if dry_run:
+        return describe_study(file, out, **pilot)
+    options = _given(executor=executor, address=address, workers=workers)
+    return follow_study(file, out, report, **pilot, **options)
 
 
 @app.command()
@@ -151,13 +159,26 @@ def report(
 
 
 @app.command()
+def export(
+    directory: Directory,
+    format: Annotated[
+        Literal["iohprofiler"],
+        Option(case_sensitive=False, help="For IOHanalyzer and iohinspector."),
+    ] = "iohprofiler",
+    out: Annotated[Path | None, Option(metavar="DIR", help="By default DIR/iohprofiler.")] = None,
+) -> None:
+    """Write the curves of a run or a study for other tools."""
+    from rayswarm.studies.export import export
+
+    write(sys.stdout, [str(export(directory, format, out))])
+
+
+@app.command()
 def reproduce(
     paper: Annotated[
         str, Argument(metavar="PAPER", help="jordan2008, shen2016, koch2018 or yilmaz2006.")
     ],
-    runs: Annotated[
-        int | None, Option(metavar="N", help="Runs of each algorithm on each problem.")
-    ] = None,
+    runs: Runs = None,
     problem: Annotated[
         list[str] | None,
         Option(metavar="PATTERN", help="Only these problems, such as 'cec2005/*'. Repeatable."),

@@ -16,7 +16,7 @@ from rayswarm.cli.terminal import columns, duration, number, tell
 
 if TYPE_CHECKING:
     from rayswarm.engine.state import Progress
-    from rayswarm.studies.running.runner import StudyProgress
+    from rayswarm.studies.running.ledger import StudyProgress
 
 State = TypeVar("State")
 

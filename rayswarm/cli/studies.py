@@ -4,15 +4,13 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from rayswarm.cli.live import StudyDisplay
 from rayswarm.cli.status import Status
+from rayswarm.cli.study_table import WIDTH, aligned, final_table
 from rayswarm.cli.terminal import columns, reserve_stdout, tell, write
-from rayswarm.studies import tables
 from rayswarm.studies.reproduce import reproduce
 from rayswarm.studies.result import StudyResult
-from rayswarm.studies.running.runner import study
+from rayswarm.studies.running.runner import dry_run, study
 
 _MOST_CAUSES = 5
 
@@ -20,10 +18,9 @@ _MOST_CAUSES = 5
 def follow_study(file: Path, out: Path | None, report: bool, **options: Any) -> Status:
     stdout = reserve_stdout()
     with StudyDisplay() as display:
-        result = study(file, out=out, watch=display.watch, **options)
+        result = study(file, out=out, watch=display.watch, warn=_warn, **options)
     if len(result.trials):
-        summary = result.summary()
-        write(stdout, _lines(summary.dropna(axis="columns", how="all")))
+        write(stdout, final_table(result))
         if out is not None and report and not result.interrupted:
             from rayswarm.studies.report import write_report
 
@@ -31,19 +28,42 @@ def follow_study(file: Path, out: Path | None, report: bool, **options: Any) -> 
     return _ending(result, out)
 
 
+def describe_study(file: Path, out: Path | None, **pilot: Any) -> Status:
+    """What `follow_study` would run."""
+    stdout = reserve_stdout()
+    ledger = dry_run(file, out=out, **pilot)
+    cells, missing = ledger.cells, ledger.missing()
+    lines = []
+    for what in ("case", "variant"):
+        names = dict.fromkeys(getattr(cell, what) for cell in cells)
+        lines += [f"{len(names):,} {what}{'s' * (len(names) > 1)}", *(f"  {it}" for it in names)]
+    counts = {
+        "trials": len(ledger.trials),
+        "already stored": ledger.skipped,
+        "evaluations to make, at most": sum(cells[it.cell].plan.max_evals for it in missing),
+    }
+    totals = columns([(f"{count:,}", what) for what, count in counts.items()], right=(True, False))
+    write(stdout, [*lines, "", *totals])
+    for doubt in ledger.doubts:
+        _warn(doubt)
+    return Status.DONE
+
+
 def follow_reproduction(paper: str, out: Path | None, **options: Any) -> Status:
     stdout = reserve_stdout()
     with StudyDisplay() as display:
         reproduction = reproduce(paper, out=out, watch=display.watch, **options)
     paragraphs = [textwrap.fill(text, 100) for text in (reproduction.test, *reproduction.findings)]
-    write(stdout, [*_lines(reproduction.table), "", "\n\n".join(paragraphs)])
+    write(stdout, [*aligned(reproduction.table), "", "\n\n".join(paragraphs)])
     return _ending(reproduction.study, out)
 
 
-def _lines(table: pd.DataFrame) -> list[str]:
-    text = tables.formatted(table)
-    numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in table.dtypes]
-    return columns([list(text.columns), *text.to_numpy().tolist()], right=numeric)
+def _warn(sentence: str) -> None:
+    tell(
+        *textwrap.wrap(
+            f"warning: {sentence}", WIDTH, subsequent_indent="  ", break_on_hyphens=False
+        )
+    )
 
 
 def _ending(result: StudyResult, out: Path | None) -> Status:

@@ -1,7 +1,9 @@
-"""A table as text: Markdown, LaTeX, HTML and CSV."""
+"""Values and tables as text: Markdown, LaTeX, HTML and CSV."""
 
 import html
+import json
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -41,6 +43,14 @@ def cell(value: object) -> str:
     return f"{number:.0f}" if 1e4 <= abs(number) < 1e7 else f"{number:.4g}"
 
 
+def listed(values: Iterable[object], joint: str = "and", most: int = 4) -> str:
+    """For a sentence: `a, b and c`, or `a, b, c and 7 more`."""
+    texts = list(map(str, values))
+    if len(texts) > most:
+        texts[most - 1 :] = [f"{len(texts) - most + 1:,} more"]
+    return f" {joint} ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+
+
 def formatted(table: pd.DataFrame) -> pd.DataFrame:
     """The table with text in every cell."""
     return table.astype(object).map(cell).rename(columns=cell)
@@ -72,15 +82,24 @@ def latex(table: pd.DataFrame) -> str:
 
 
 def html_table(table: pd.DataFrame) -> str:
-    classes = [' class="number"' if right else "" for right in _numeric(table)]
+    """A number also carries all its digits, for sorting."""
+    numeric = _numeric(table)
 
-    def line(tag: str, row: list[str]) -> str:
-        cells = zip(classes, map(html.escape, row), strict=True)
-        return "<tr>" + "".join(f"<{tag}{kind}>{text}</{tag}>" for kind, text in cells) + "</tr>"
+    def tagged(tag: str, text: str, right: bool, value: object = None) -> str:
+        attributes = ' class="number"' * right
+        if right and not pd.isna(value):
+            attributes += f' data-value="{json.dumps(float(value))}"'  # type: ignore[arg-type]
+        return f"<{tag}{attributes}>{html.escape(text)}</{tag}>"
 
     header, *body = _rows(table)
-    rows = "\n".join(line("td", row) for row in body)
-    return f"<table><thead>{line('th', header)}</thead><tbody>{rows}</tbody></table>"
+    head = "".join(tagged("th", *each) for each in zip(header, numeric, strict=True))
+    rows = "\n".join(
+        "<tr>"
+        + "".join(tagged("td", *it) for it in zip(row, numeric, values, strict=True))
+        + "</tr>"
+        for row, values in zip(body, table.itertuples(index=False), strict=True)
+    )
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table>"
 
 
 def write_tables(tables: dict[str, pd.DataFrame], directory: Path) -> None:

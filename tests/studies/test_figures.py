@@ -6,8 +6,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import rayswarm
+from rayswarm.studies.figures.outcomes import indistinct_groups
 from rayswarm.studies.figures.scale import fit_scale
-from rayswarm.studies.figures.study import indistinct_groups
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -4,6 +4,7 @@ import contextlib
 import json
 import shutil
 
+import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
@@ -53,6 +54,54 @@ def opened(browser, report, figures):
     page.close()
 
 
+def check_hovering_and_the_legend(page):
+    figure = page.locator("#figure-convergence")
+    curves = figure.locator(f"[data-name='{LABEL}']")
+    curves.first.scroll_into_view_if_needed()
+    # A point of the curve that no other curve is drawn over.
+    x, y = curves.first.evaluate(
+        """curve => {
+            const path = curve.querySelector("path");
+            for (let step = 99; step > 0; step--) {
+                const at = path.getPointAtLength(path.getTotalLength() * step / 100);
+                const {x, y} = at.matrixTransform(path.getScreenCTM());
+                if (curve.contains(document.elementFromPoint(x, y))) return [x, y];
+            }
+        }"""
+    )
+    assert page.is_hidden(".tip")
+    page.mouse.move(x, y)
+    assert page.inner_text(".tip") == LABEL
+    assert page.is_visible(".tip")
+
+    def shown():
+        return figure.locator("[data-name]:visible").count()
+
+    before, own = shown(), figure.locator(f"[data-name='{LABEL}']:visible").count()
+    figure.get_by_role("button", name=LABEL).click()
+    assert shown() == before - own < before
+    assert curves.first.is_hidden()
+    assert page.is_hidden(".tip")
+    figure.get_by_role("button", name=LABEL).press("Enter")
+    assert shown() == before
+
+
+def check_sorting_and_filtering(page):
+    def column(number):
+        return page.locator(f"#summary tbody tr:visible td:nth-child({number})").all_inner_texts()
+
+    medians = [float(text) for text in column(8) if text != "–"]
+    for descending in (False, True):
+        page.click("#summary th:text-is('median')")
+        assert list(map(float, column(8)[:10])) == sorted(medians, reverse=descending)
+        assert column(8)[10:] == ["–"] * 5
+    page.fill("#summary input", "YILMAZ star")
+    assert column(1) == ["yilmaz2006/f5"] * 2
+    assert all("topology=star" in text for text in column(2))
+    page.fill("#summary input", "")
+    assert len(column(1)) == 15
+
+
 def test_a_study(browser, tmp_path):
     study = {
         "title": LABEL,
@@ -68,6 +117,7 @@ def test_a_study(browser, tmp_path):
     }
     rayswarm.study(study, executor="local", out=tmp_path)
     figures = ["critical_difference", "convergence", "targets", "distributions", "heat_map"]
+    figures += ["effects", "traffic", "diversity_within", "diversity_between"]
     with opened(browser, rayswarm.write_report(tmp_path, figures="pdf"), figures) as page:
         assert page.title() == page.inner_text("h1") == LABEL
         for name in figures:
@@ -75,9 +125,17 @@ def test_a_study(browser, tmp_path):
         assert LABEL in page.inner_text("#summary td")
         assert "IndexError" in page.inner_text("#failures")
         assert "yilmaz2006/f5" in page.inner_text("#optima-found")
+        assert "trials failed" in page.inner_text("h1 + .warning")
+        assert page.locator("#setup tbody tr").first.inner_text().split("\t")[:5] == [
+            *(LABEL, "2", "min", "3", "2000")
+        ]
+        assert "c1: 1.496172" in page.text_content("#setup pre")
+        assert f"numpy {np.__version__}" in page.inner_text("#setup")
+        check_hovering_and_the_legend(page)
+        check_sorting_and_filtering(page)
     for name in figures:
         assert (tmp_path / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
-    assert len(list((tmp_path / "tables").iterdir())) == 4 * 3
+    assert len(list((tmp_path / "tables").iterdir())) == 6 * 3
 
 
 def test_a_run_of_many_islands_and_its_animation(browser, tmp_path):
@@ -92,14 +150,18 @@ def test_a_run_of_many_islands_and_its_animation(browser, tmp_path):
         "record_positions": True,
     }
     run_experiment(experiment, executor="local", out=tmp_path)
-    figures = ["subswarms", "diversity", "migrations", "route", "landscape"]
+    figures = ["subswarms", "diversity", "topology", "migrations", "route", "landscape"]
     with opened(browser, rayswarm.write_report(tmp_path), figures) as page:
         assert LABEL in page.inner_text("#who-found-the-best .finding")
-        assert "63 others" in page.text_content("#figure-subswarms")
+        assert page.locator("#figure-subswarms [data-curve]").count() == 0
+        assert page.locator("#figure-subswarms image").count() > 0
+        assert "64 subswarms and 128 links" in page.text_content("#figure-topology")
+        page.locator("#figure-topology [data-name] use").last.hover(force=True)
+        assert page.inner_text(".tip").startswith(LABEL)
         assert page.locator(".particles circle").count() == 64 * 3
         page.click("text=Play")
         page.wait_for_selector("output:not(:text-is('iteration 0'))")
-        page.press("input", "End")
+        page.press(".controls input", "End")
         assert page.inner_text("output") == "iteration 100"
         # By now the particles have gathered where matplotlib drew the star.
         dot = page.locator(".particles circle").first.bounding_box()

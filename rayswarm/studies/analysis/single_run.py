@@ -43,6 +43,14 @@ def built_in_objective(result: "Result") -> Objective | None:
         return None
 
 
+def problem_name(result: "Result") -> str:
+    problem = (result.experiment or {}).get("problem", {})
+    name = problem.get("name") or problem.get("objective") or " ".join(problem.get("command", ()))
+    if isinstance(name, dict):  # It stands for a Python object, and holds its name.
+        name = " ".join(name.values())
+    return name or "a problem"
+
+
 def known_optimum(result: "Result") -> float | None:
     objective = built_in_objective(result)
     if objective is None or "constraints" in result.experiment["problem"]:

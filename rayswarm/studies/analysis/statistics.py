@@ -7,6 +7,7 @@ A trial that raised, or that ended without a finite, feasible value, has *failed
 of means and quartiles, counts as no success, and ranks last in every test.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any, Literal
@@ -22,6 +23,8 @@ ALPHA = 0.05
 
 # With fewer cases than this, a test across cases has next to no power (Demšar, 2006).
 ENOUGH_CASES = 10
+
+UNEQUAL = "unequal evaluations"
 
 Blocks = Literal["cases", "runs"]
 
@@ -48,13 +51,15 @@ def summary(trials: pd.DataFrame) -> pd.DataFrame:
 
     `success` is the share of trials that reached the target. `ert`, the expected running time, is
     the evaluations that all trials spent before reaching it, divided by the successes; a trial
-    that raised is charged its whole budget. Both are NaN for a case without a target.
+    that raised is charged its whole budget. Both are NaN for a case without a target. `nfev` is
+    the mean over the trials that did not raise.
     """
     spent = trials["nfev"].where(trials["failure"].isna(), trials["max_evals"])
     groups = trials.assign(
         value=trials["fun"].where(answered(trials)),
         spent=trials["evals_to_target"].fillna(spent),
         reached=trials["evals_to_target"].notna(),
+        nfev=trials["nfev"].where(trials["failure"].isna()),
     ).groupby(["case", "variant"], sort=False)
     values = groups["value"]
     has_target = groups["target"].count() > 0
@@ -69,6 +74,7 @@ def summary(trials: pd.DataFrame) -> pd.DataFrame:
             "q3": values.quantile(0.75),
             "success": groups["reached"].mean().where(has_target),
             "ert": (groups["spent"].sum() / groups["reached"].sum()).where(has_target),
+            "nfev": groups["nfev"].mean(),
         }
     ).reset_index()
 
@@ -81,7 +87,7 @@ class Friedman:
         ranks: Each variant's mean rank, best (lowest) first.
         blocks: What was ranked: each case's medians, or each run of each case.
         count: The number of blocks.
-        p_value: NaN with fewer than three variants or two blocks.
+        p_value: NaN with fewer than three variants or two blocks, or if no case is fair.
         critical_difference: Mean ranks further apart than this differ, by Nemenyi's test.
     """
 
@@ -126,13 +132,18 @@ def mean_ranks(trials: pd.DataFrame) -> pd.DataFrame:
 
 
 def comparisons(
-    trials: pd.DataFrame, baseline: str | None = None, alpha: float = ALPHA
+    trials: pd.DataFrame,
+    baseline: str | None = None,
+    alpha: float = ALPHA,
+    unequal: Collection[tuple[str, str, str]] = (),
 ) -> pd.DataFrame:
     """Wilcoxon's signed-rank test on runs with the same seed, case by case.
 
     Every variant is compared with `baseline`, or without one with every other. `p_holm` is
     corrected for the comparisons on that case. `a12`, the effect size of Vargha and Delaney, is
     the chance that a run of `variant` beats a run of `against`, with a tie counted as half.
+
+    The `unequal` pairs, each a case and two variants, are not tested.
     """
     table = scores(trials)
     variants = list(table.columns)
@@ -152,10 +163,13 @@ def comparisons(
             if both.any():
                 ours, theirs = columns[variant][both], columns[against][both]
                 tests[variant, against] = (len(ours), a12(ours, theirs), *wilcoxon(ours, theirs))
-        corrected = holm(np.array([p_value for *_, p_value in tests.values()]))
-        for (pair, (count, effect, lead, p_value)), p_holm in zip(
-            tests.items(), corrected, strict=True
-        ):
+        fair = [pair for pair in tests if (case, *pair) not in unequal]
+        corrected = dict(zip(fair, holm(np.array([tests[it][-1] for it in fair])), strict=True))
+        for pair, (count, effect, lead, p_value) in tests.items():
+            if pair not in corrected:
+                rows.append((case, *pair, count, np.nan, np.nan, np.nan, UNEQUAL))
+                continue
+            p_holm = corrected[pair]
             verdict = "no difference" if p_holm >= alpha else "better" if lead > 0 else "worse"
             rows.append((case, *pair, count, effect, p_value, p_holm, verdict))
     names = ["case", "variant", "against", "runs", "a12", "p", "p_holm", "verdict"]

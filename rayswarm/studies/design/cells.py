@@ -2,9 +2,8 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from itertools import product
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -15,8 +14,10 @@ from rayswarm.experiment.model import RunSettings, read_experiment
 from rayswarm.experiment.problem_settings import ProblemSettings
 from rayswarm.experiment.run import plan_of, resolved_record
 from rayswarm.experiment.validation import blaming, located
-from rayswarm.settings import SettingError, read_number
+from rayswarm.plugins import load_reference
+from rayswarm.settings import SettingError
 from rayswarm.studies.analysis.single_run import optimum_of
+from rayswarm.studies.columns import COLUMNS
 from rayswarm.studies.design.fingerprint import fingerprint
 from rayswarm.studies.design.model import ProblemEntry, Study
 from rayswarm.studies.design.paths import (
@@ -26,8 +27,13 @@ from rayswarm.studies.design.paths import (
     sets_the_algorithm,
     short_names,
     steps_of,
+    variant_paths,
     written,
 )
+from rayswarm.studies.design.sweep import combinations, having
+
+# The user's own measures: from a name to a function of a run's result.
+Measures = dict[str, Callable[[Any], Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +57,7 @@ class Cell:
     plan: Plan
     optimum: float | None
     target: float | None
+    measures: Measures
     experiment: str
     resources: dict[str, float] | None
     key: str
@@ -58,9 +65,16 @@ class Cell:
 
 def cells_of(study: Study, source: Mapping[str, Any], base_dir: Path) -> list[Cell]:
     """Check every experiment in a study. `source` is what it was read from, for the messages."""
+    entries: list[tuple[int, ProblemEntry]] = []
+    for number, entry in enumerate(study.problems):
+        with located(source, "problems", number), blaming():
+            entries += [(number, each) for each in entry.expanded()]
+    with located(source), blaming():
+        study.check_size([entry for _, entry in entries])
+
     problems, settings = [], []
     shared = {key: getattr(study, key) for key in [*RunSettings.model_fields, "seed"]}
-    for number, entry in enumerate(study.problems):
+    for number, entry in entries:
         with located(source, "problems", number):
             own = shared | entry.settings()
             own["base_dir"] = base_dir / own["base_dir"]
@@ -71,62 +85,46 @@ def cells_of(study: Study, source: Mapping[str, Any], base_dir: Path) -> list[Ce
 
     cells: list[Cell] = []
     with located(source):
-        shown = {path: _shown(path, values) for path, values in study.sweep.items()}
+        measures = _measures(study, base_dir / study.base_dir)
         algorithms = {label: editable(item) for label, item in study.algorithms.items()}
-        for number, label in enumerate(_labels(study.problems, problems)):
-            entry = study.problems[number]
-            bases = {name: settings[number] | {"algorithm": it} for name, it in algorithms.items()}
+        labels = _labels(entries, problems)
+        for (number, entry), label, own in zip(entries, labels, settings, strict=True):
+            bases = {name: own | {"algorithm": it} for name, it in algorithms.items()}
             for path, value in entry.paths.items():
                 with blaming("problems", number, path):
-                    for name in _having(path, bases):
+                    for name in having(path, bases):
                         bases[name] = replaced(bases[name], steps_of(path), value)
-            for algorithm, values, choices in _combinations(study.sweep, bases):
-                swept = {path: shown[path][index] for path, index in choices.items()}
-                cells.append(_cell(study, number, label, algorithm, swept, values))
+            for algorithm, values, swept in combinations(study, bases):
+                with blaming(*(("sweep",) if swept else ("problems", number))):
+                    cells.append(_cell(study, entry, label, algorithm, swept, values, measures))
     return cells
 
 
-def _combinations(
-    sweep: dict[str, list[Any]], bases: dict[str, dict[str, Any]]
-) -> Iterator[tuple[str, dict[str, Any], dict[str, int]]]:
-    """Each algorithm's experiments, with the number of the value that each swept path takes.
-
-    An algorithm is not multiplied by a setting that it lacks, so baselines are run once.
-    """
-    having = {}
-    for path in sweep:
-        with blaming("sweep", path):
-            having[path] = _having(path, bases)
-    for algorithm, base in bases.items():
-        paths = [path for path in sweep if algorithm in having[path]]
-        for indices in product(*(range(len(sweep[path])) for path in paths)):
-            values = base
-            for path, index in zip(paths, indices, strict=True):
-                with blaming("sweep", path):
-                    values = replaced(values, steps_of(path), sweep[path][index])
-            yield algorithm, values, dict(zip(paths, indices, strict=True))
-
-
-def _having(path: str, bases: dict[str, dict[str, Any]]) -> list[str]:
-    """The algorithms whose experiment has this setting. It is an error if none has."""
-    labels, errors = [], []
-    for label, values in bases.items():
-        try:
-            replaced(values, steps_of(path), None)
-            labels.append(label)
-        except InputError as error:
-            errors.append(error)
-    if not labels:
-        raise next((error for error in errors if "did you mean" in str(error)), errors[0])
-    return labels
+def _measures(study: Study, base_dir: Path) -> Measures:
+    measures = {}
+    for name, given in study.measures.items():
+        with blaming("measures", name):
+            if name in COLUMNS or name in study.sweep:
+                raise InputError(f"the trials already have a column {name!r}; choose another name")
+            function = load_reference(given, base_dir) if isinstance(given, str) else given
+            if not callable(function):
+                raise InputError(f"{given} must be a function from a run's result to a number")
+        measures[name] = function
+    return measures
 
 
 def _cell(
-    study: Study, number: int, problem: str, algorithm: str, swept: dict[str, Any], values: Any
+    study: Study,
+    entry: ProblemEntry,
+    problem: str,
+    algorithm: str,
+    swept: dict[str, Any],
+    values: Any,
+    measures: Measures,
 ) -> Cell:
-    entry, names = study.problems[number], short_names(list(study.sweep))
-    of_variant = {path: value for path, value in swept.items() if sets_the_algorithm(path)}
-    of_case = {path: value for path, value in swept.items() if path not in of_variant}
+    names, telling = short_names(list(study.sweep)), variant_paths(list(swept), study.linked)
+    of_variant = {path: swept[path] for path in telling}
+    of_case = {path: value for path, value in swept.items() if not sets_the_algorithm(path)}
     case, variant = label_with(problem, of_case, names), label_with(algorithm, of_variant, names)
     values = {key: written(value) for key, value in values.items()}
     try:
@@ -134,8 +132,7 @@ def _cell(
         with located(values):
             plan = plan_of(experiment)
     except InputError as error:
-        place = ("sweep",) if swept else ("problems", number)
-        raise SettingError(f"{variant} on {case}: {error}", *place) from error.__cause__
+        raise InputError(f"{variant} on {case}: {error}") from error.__cause__
 
     optimum = optimum_of(plan.objective) if entry.optimum is None else entry.optimum
     target = plan.target
@@ -154,9 +151,10 @@ def _cell(
         plan=plan,
         optimum=optimum,
         target=target,
+        measures=measures,
         experiment=json.dumps(record),
         resources=experiment.resources,
-        key=fingerprint(record, plan, target),
+        key=fingerprint(record, plan, target, measures),
     )
 
 
@@ -168,35 +166,9 @@ def _with_parameters(problem: ProblemSettings, paths: list[str]) -> Any:
     return mapping
 
 
-def _shown(path: str, values: list[Any]) -> list[Any]:
-    """A path's values as one column can hold them: all numbers, all truth values, or all text."""
-    values = [_as_number(value) for value in values]
-    numbers = all(isinstance(value, Real) and not isinstance(value, bool) for value in values)
-    alike = numbers or all(isinstance(value, bool) for value in values)
-    shown = values if alike else [_text(value) for value in values]
-    for number, value in enumerate(shown):
-        if value in shown[:number]:
-            raise SettingError(f"{value} is listed twice", "sweep", path, number)
-    return shown
-
-
-def _as_number(value: Any) -> Any:
-    """`"100"`, `1e2` and `100` are one value, with one label."""
-    if isinstance(value, str) and (number := read_number(value)) is not None:
-        value = number
-    whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
-    return int(value) if whole else value
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, str):
-        return value
-    text = json.dumps(value, default=lambda item: getattr(item, "__name__", None) or str(item))
-    return text.replace('"', "")
-
-
-def _labels(entries: list[ProblemEntry], problems: list[ProblemSettings]) -> list[str]:
+def _labels(numbered: list[tuple[int, ProblemEntry]], problems: list[ProblemSettings]) -> list[str]:
     """The given label, or the problem's name with whatever tells it from its namesakes."""
+    places, entries = zip(*numbered, strict=True)
     names = [
         _name(problem) if entry.label is None else str(entry.label)
         for entry, problem in zip(entries, problems, strict=True)
@@ -218,7 +190,7 @@ def _labels(entries: list[ProblemEntry], problems: list[ProblemSettings]) -> lis
             label = label_with(name, differing, {key: key for key in differing})
         if label in labels:
             raise SettingError(
-                f"two problems are {label!r}; give one a 'label'", "problems", number
+                f"two problems are {label!r}; give one a 'label'", "problems", places[number]
             )
         labels.append(label)
     return labels

@@ -15,22 +15,27 @@ import numpy as np
 from rayswarm.engine.plan import Plan
 
 
-def fingerprint(record: dict[str, Any], plan: Plan, target: float | None) -> str:
+def fingerprint(
+    record: dict[str, Any], plan: Plan, target: float | None, measures: dict[str, Any]
+) -> str:
     """A hash of an experiment and of the user's code in it.
 
     It does not follow that code's imports, nor the files that it reads.
     """
     settings = {key: value for key, value in record.items() if key not in ("base_dir", "resources")}
     digest = hashlib.sha256(json.dumps([settings, target], sort_keys=True).encode())
+    digest.update("\n".join(measures).encode())
     objective = plan.objective
     for path in objective.files:
         digest.update(Path(path).read_bytes())
     functions = [objective.function, *(item.function for item in objective.constraints)]
     for part in (*plan.algorithm.swarms, *plan.algorithm.policies):
         functions += [type(part), *(value for _, value in part if callable(value))]
-    for thing in (*functions, objective.args):
+    for thing in (*functions, objective.args, *measures.values()):
         for piece in _pieces(thing):
             digest.update(piece)
+    for function in measures.values():  # Two in one file have the same source.
+        digest.update(getattr(function, "__qualname__", "").encode())
     return digest.hexdigest()[:20]
 
 

@@ -4,17 +4,20 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from difflib import get_close_matches
+from numbers import Number
 from typing import Annotated, Any, Self
 
-from pydantic import ConfigDict, Field, field_validator, model_validator
+from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from rayswarm.errors import InputError, unknown_name
 from rayswarm.experiment.model import AlgorithmOrPreset, RunSettings
-from rayswarm.experiment.presets import preset
-from rayswarm.experiment.problem_settings import ProblemSettings
+from rayswarm.experiment.presets import preset, preset_names
+from rayswarm.experiment.problem_settings import Function, ProblemSettings
 from rayswarm.experiment.validation import blaming
+from rayswarm.problems.catalog import problem_names
 from rayswarm.settings import SettingError, Settings, fold_name
-from rayswarm.studies.design.paths import steps_of
+from rayswarm.studies.design.paths import factors_of, steps_of
+from rayswarm.studies.design.patterns import is_pattern, matching
 
 MAX_CELLS = 10_000
 MAX_TRIALS = 200_000
@@ -67,6 +70,24 @@ class ProblemEntry(Settings):
             raise SettingError(f"{key!r} belongs under 'problem'", key)
         return self.problem
 
+    def expanded(self) -> list["ProblemEntry"]:
+        """An entry for each problem that its name matches, if that is a pattern like `bbob/*`."""
+        problem = self.problem_settings()
+        if not is_pattern(problem.name):
+            return [self]
+        kept = {key: value for key, value in self._others.items() if key not in dict(problem)}
+        return [
+            ProblemEntry(
+                problem=problem.model_copy(update={"name": name}),
+                label=None if self.label is None else f"{self.label} {name}",
+                runs=self.runs,
+                precision=self.precision,
+                optimum=self.optimum,
+                **kept,
+            )
+            for name in matching("problem", str(problem.name), problem_names())
+        ]
+
     @property
     def _others(self) -> dict[str, Any]:
         return self.model_extra or {}
@@ -81,10 +102,28 @@ class Study(RunSettings):
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(
         default_factory=dict, description="From a dotted path to the values that it takes"
     )
+    linked: list[Annotated[list[str], Field(min_length=2)]] = Field(
+        default_factory=list, description="Groups of swept paths whose values advance together"
+    )
+    unswept: list[str] = Field(
+        default_factory=list, description="Algorithms that keep their settings as written"
+    )
+    measures: dict[str, Function] = Field(
+        default_factory=dict, description="From a name to a function of a run's result"
+    )
     runs: Runs = 20
     seed: Annotated[int, Field(ge=0, lt=2**128)] = 0
     precision: Precision = Field(1e-8, description="How near the optimum a success is")
     baseline: str | None = Field(None, description="The variant to test the others against")
+
+    @property
+    def factors(self) -> list[list[str]]:
+        return factors_of(list(self.sweep), self.linked)
+
+    @property
+    def kept_out(self) -> set[str | None]:
+        """The algorithms that are not swept. A baseline named without values can only be one."""
+        return {*self.unswept, self.baseline}
 
     @classmethod
     def unknown_key(cls, key: str) -> InputError:
@@ -104,6 +143,7 @@ class Study(RunSettings):
     def _label_presets(cls, given: Any) -> Any:
         if not isinstance(given, list | tuple):
             return given
+        names: list[str] = []
         for number, name in enumerate(given):
             if not isinstance(name, str):
                 raise SettingError(
@@ -111,36 +151,80 @@ class Study(RunSettings):
                     "a mapping from label to algorithm",
                     number,
                 )
-            if fold_name(name) in map(fold_name, given[:number]):
-                raise SettingError(f"{name!r} is listed twice", number)
             with blaming(number):
-                preset(name)
-        return {name: name for name in given}
+                for it in (
+                    matching("algorithm", name, preset_names()) if is_pattern(name) else [name]
+                ):
+                    if fold_name(it) in map(fold_name, names):
+                        raise InputError(f"{it!r} is listed twice")
+                    preset(it)
+                    names.append(it)
+        return {name: name for name in names}
 
     @field_validator("sweep", mode="before")
     @classmethod
     def _check_paths(cls, sweep: Any) -> Any:
+        if sweep is None:
+            return {}
         if not isinstance(sweep, Mapping):
-            return {} if sweep is None else sweep
+            raise InputError(
+                "expected paths with their values, like {policies.0.interval: [5, 50]}"
+            )
         paths = Counter(tuple(steps_of(str(path))) for path in sweep)
         for path in sweep:
             steps = steps_of(str(path))
             if steps in (["seed"], ["runs"], ["problem"], ["algorithm"]):
                 listed = "runs" if steps[0] in ("seed", "runs") else f"{steps[0]}s"
                 raise SettingError(f"this cannot be swept; use {listed!r}", path)
+            if steps[0] in ("problems", "algorithms"):
+                raise SettingError(
+                    "a path leads into one experiment, like problem.dim or policies.0.interval",
+                    path,
+                )
+            if isinstance(sweep[path], str | Number | Mapping):
+                raise SettingError(f"expected a list of values, like [{sweep[path]}]", path)
             if paths[tuple(steps)] > 1:
                 raise SettingError("this setting is swept twice", path)
         return sweep
 
+    @field_validator("linked", mode="before")
+    @classmethod
+    def _spell_as_swept(cls, linked: Any, info: ValidationInfo) -> Any:
+        if not isinstance(linked, list) or "sweep" not in info.data:
+            return linked
+        if linked and all(isinstance(item, str) for item in linked):
+            linked = [linked]
+        swept = {tuple(steps_of(path)): path for path in info.data["sweep"]}
+        return [
+            [swept.get(tuple(steps_of(str(it))), it) for it in group]
+            if type(group) is list
+            else group
+            for group in linked
+        ]
+
     @model_validator(mode="after")
-    def _check_size(self) -> Self:
-        variants = len(self.algorithms) * math.prod(map(len, self.sweep.values()))
-        cells = variants * len(self.problems)
-        trials = variants * sum(entry.runs or self.runs for entry in self.problems)
+    def _check_names(self) -> Self:
+        for label in (label for label in self.unswept if label not in self.algorithms):
+            raise SettingError(unknown_name("algorithm", label, self.algorithms), "unswept")
+        for path, uses in Counter(path for group in self.linked for path in group).items():
+            if path not in self.sweep:
+                raise SettingError(f"{path!r} is not swept; list its values in 'sweep'", "linked")
+            if uses > 1:
+                raise SettingError(f"{path!r} is linked twice; make its groups one", "linked")
+        for group in self.linked:
+            if len({len(self.sweep[path]) for path in group}) > 1:
+                lengths = ", ".join(f"{path} has {len(self.sweep[path])}" for path in group)
+                raise SettingError(f"linked paths need equally many values: {lengths}", "linked")
+        return self
+
+    def check_size(self, entries: list[ProblemEntry]) -> None:
+        """`entries` are its problems, with their patterns expanded."""
+        variants = len(self.algorithms) * math.prod(len(self.sweep[it[0]]) for it in self.factors)
+        cells = variants * len(entries)
+        trials = variants * sum(entry.runs or self.runs for entry in entries)
         if cells > MAX_CELLS:
             raise InputError(
                 f"problems × algorithms × swept values is {cells:,}; the limit is {MAX_CELLS:,}"
             )
         if trials > MAX_TRIALS:
             raise InputError(f"the study has {trials:,} trials; the limit is {MAX_TRIALS:,}")
-        return self

@@ -2,6 +2,7 @@
 
 import re
 from collections import ChainMap
+from collections.abc import Iterator
 from typing import Any
 
 from rayswarm.engine.algorithm import Algorithm
@@ -20,6 +21,18 @@ def steps_of(path: str) -> list[str]:
 
 def sets_the_algorithm(path: str) -> bool:
     return steps_of(path)[0] == "algorithm"
+
+
+def variant_paths(sweep: list[str], linked: list[list[str]]) -> list[str]:
+    """The swept paths that tell variants apart. One linked to, say, the dimension follows it."""
+    following = {it for group in linked if not all(map(sets_the_algorithm, group)) for it in group}
+    return [path for path in sweep if sets_the_algorithm(path) and path not in following]
+
+
+def factors_of(sweep: list[str], linked: list[list[str]]) -> list[list[str]]:
+    """What varies independently: each group of linked paths, and each other path alone."""
+    groups = {path: tuple(group) for group in linked for path in group}
+    return [list(it) for it in dict.fromkeys(groups.get(path, (path,)) for path in sweep)]
 
 
 def editable(node: Any) -> Any:
@@ -82,6 +95,17 @@ def replaced(node: Any, steps: list[str], value: Any) -> Any:
     if len(errors) == len(chosen):
         raise errors[0]
     return items
+
+
+def paths_to(name: str, node: Any, steps: tuple[str, ...] = ()) -> Iterator[str]:
+    """Every path within `node` that ends in this name."""
+    if isinstance(node, list):
+        node = {str(index): item for index, item in enumerate(node)}
+    for key in node if isinstance(node, dict | ChainMap) else ():
+        if key == name:
+            yield ".".join((*steps, key)).removeprefix("algorithm.")
+        else:
+            yield from paths_to(name, node[key], (*steps, str(key)))
 
 
 def short_names(paths: list[str]) -> dict[str, str]:

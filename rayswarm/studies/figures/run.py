@@ -11,21 +11,24 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from rayswarm.engine.result import Result
 from rayswarm.studies.analysis import single_run
+from rayswarm.studies.figures.evaluations import logged, timed, variables, workers
+from rayswarm.studies.figures.islands import shade_over_time, topology
 from rayswarm.studies.figures.landscape import has_landscape, landscape
 from rayswarm.studies.figures.scale import fit_scale
 from rayswarm.studies.figures.style import (
     COLOURS,
-    GREY,
     STYLE,
     WIDTH,
     add_legend,
     count_axis,
+    name_curve,
     plain,
+    say_pooled,
     swarm_colours,
 )
 
 # More than these make a larger file and no better picture.
-MAX_CURVES, MAX_POINTS = 64, 500
+MAX_POINTS, MAX_MATRIX = 500, 1024
 MAX_LABELS = 24
 
 
@@ -33,7 +36,6 @@ MAX_LABELS = 24
 def subswarms(result: Result) -> Figure:
     """Each subswarm's best value and size over time, as in figure 2 of Jordan et al. (2008)."""
     figure = Figure(figsize=(WIDTH, 5.2))
-    above, below = figure.subplots(2, sharex=True, height_ratios=(5, 2))
     best, label = _over_time(result, "best"), "best value"
     if "violation" in result.history:
         best = best.where(_over_time(result, "violation") == 0)
@@ -43,20 +45,26 @@ def subswarms(result: Result) -> Figure:
         label = f"error of the {label}"
     sizes, colours = _over_time(result, "size"), swarm_colours(result)
     # A subswarm's curve ends when it has no particles left.
-    _curves(above, result, best.where(sizes.shift(fill_value=1) > 0))
-    above.set_ylabel(label)
+    best = best.where(sizes.shift(fill_value=1) > 0)
+    if _has_many(result):
+        resized = (sizes != sizes.iloc[0]).any(axis=None)
+        grid = figure.subplots(1 + int(resized), sharex=True, squeeze=False)[:, 0]
+        shade_over_time(grid[0], best, label, result.sense == "min" or optimum is not None)
+        if resized:
+            shade_over_time(grid[1], sizes, "particles")
+        count_axis(grid[-1], "iteration")
+        return figure
 
-    if len(colours) > MAX_CURVES:
-        winner = sizes.pop(max(result.best_swarm, 0))
-        sizes = pd.concat([winner, sizes.sum(axis=1).rename(-1)], axis=1)
+    above, below = figure.subplots(2, sharex=True, height_ratios=(5, 2))
+    _curves(above, result, best)
+    above.set_ylabel(label)
     below.stackplot(
         sizes.index,
         sizes.to_numpy().T,
-        colors=[colours.get(swarm, GREY) for swarm in sizes],
+        colors=[colours[swarm] for swarm in sizes],
         step="post",
         edgecolor="white",
         linewidth=0.3,
-        rasterized=sizes.shape[1] > len(COLOURS),
     )
     below.set_ylabel("particles")
     below.yaxis.set_major_locator(MaxNLocator(4, integer=True))
@@ -72,11 +80,14 @@ def diversity(result: Result) -> Figure:
     """How far each subswarm's particles are spread."""
     figure = Figure(figsize=(WIDTH, 3.4))
     axes = figure.subplots()
-    spread = _over_time(result, "diversity")
-    _curves(axes, result, spread.where(_over_time(result, "size") > 1))
-    axes.set_ylabel("diversity")
+    spread = _over_time(result, "diversity").where(_over_time(result, "size") > 1)
+    if _has_many(result):
+        shade_over_time(axes, spread, "diversity")
+    else:
+        _curves(axes, result, spread)
+        axes.set_ylabel("diversity")
+        _add_legend(figure, result)
     count_axis(axes, "iteration")
-    _add_legend(figure, result)
     return figure
 
 
@@ -113,6 +124,7 @@ def migrations(result: Result) -> Figure:
         axes.set(title=title, xlabel="to", ylabel="from", facecolor="#F3F4F6")
         axes.spines[:].set_visible(False)
         axes.grid(False)
+    say_pooled(figure, "A cell pools all policies, over the whole run.")
     return figure
 
 
@@ -133,16 +145,27 @@ def route(result: Result) -> Figure:
 
 def figures_for(result: Result) -> dict[str, Callable[[Result], Figure]]:
     """The figures that this run has the data for."""
-    if not len(result.history):
-        return {}
-    drawings: list[Callable[[Result], Figure]] = [subswarms, diversity]
-    if len(result.edges):
+    drawings: list[Callable[[Result], Figure]] = []
+    if len(result.history):
+        drawings += [subswarms, diversity]
+    if _has_many(result) and (result.edges["source"] != result.edges["target"]).any():
+        drawings.append(topology)
+    if len(result.edges) and len(result.swarm_names) <= MAX_MATRIX:
         drawings.append(migrations)
     if single_run.log_is_whole(result) and len(single_run.route(result)):
         drawings.append(route)
-    if has_landscape(result):
+    if len(result.history) and has_landscape(result):
         drawings.append(landscape)
+    if logged(result) is not None:
+        drawings.append(variables)
+    if timed(result) is not None:
+        drawings.append(workers)
     return {draw.__name__: draw for draw in drawings}
+
+
+def _has_many(result: Result) -> bool:
+    """More subswarms than curves can be told apart by colour."""
+    return len(result.swarm_names) > len(COLOURS)
 
 
 def _over_time(result: Result, column: str) -> pd.DataFrame:
@@ -155,17 +178,16 @@ def _over_time(result: Result, column: str) -> pd.DataFrame:
 
 def _curves(axes: Axes, result: Result, table: pd.DataFrame) -> None:
     colours = swarm_colours(result)
-    shown = sorted(table, key=lambda swarm: colours[swarm] == GREY)[:MAX_CURVES]
-    for swarm in shown:
-        grey = colours[swarm] == GREY
-        axes.plot(
+    for swarm in table:
+        line = axes.plot(
             table[swarm].replace([np.inf, -np.inf], np.nan),
             color=colours[swarm],
-            linewidth=0.6 if grey else 1.3,
-            zorder=2 if grey else 4 if swarm == result.best_swarm else 3,
+            linewidth=1.3,
+            zorder=4 if swarm == result.best_swarm else 3,
             marker="o" if len(table) == 1 else "",
         )
-    fit_scale(axes, table[shown])
+        name_curve(line, result.swarm_names[swarm])
+    fit_scale(axes, table)
 
 
 def _add_legend(figure: Figure, result: Result) -> None:

@@ -3,11 +3,12 @@
 import math
 import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 import matplotlib
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -46,6 +47,9 @@ STYLE: dict[Any, Any] = {
     "svg.hashsalt": "rayswarm",
 }
 
+# The attribute of an artist that holds what its element in a report gets as `data-*`.
+PAGE_DATA = "page_data"
+
 _DATE_KEYS = {"svg": "Date", "pdf": "CreationDate"}
 
 
@@ -78,18 +82,41 @@ def swarm_colours(result: "Result") -> dict[int, str]:
     return colours_of(swarms, swarms if len(swarms) <= len(COLOURS) else [result.best_swarm])
 
 
+def name_curve(artists: Iterable[Artist], key: str, name: str | None = None) -> None:
+    """For the report: the legend's entry that hides them, and what hovering shows.
+
+    The name is by default the key. With an empty one, as for a band, hovering shows nothing.
+    """
+    name = key if name is None else name
+    for artist in artists:
+        _tag(artist, {"curve": key} | ({"name": name} if name else {}))
+
+
+def _tag(artist: Artist, data: dict[str, str]) -> None:
+    setattr(artist, PAGE_DATA, data)
+
+
+def say_pooled(figure: Figure, text: str) -> None:
+    """In the figure itself, since it may be printed without its caption."""
+    figure.supxlabel(plain(text, 150), fontsize=8.5, color="#505862")
+
+
 def add_legend(figure: Figure, colours: dict[Any, str]) -> None:
     entries = [(plain(label), colour) for label, colour in colours.items() if colour != GREY]
     if len(entries) < len(colours):
         entries.append((f"{len(colours) - len(entries)} others", GREY))
     longest = max(min(len(label), 48) for label, _ in entries)
     rows = math.ceil(len(entries) / (130 // (longest + 8)))
-    figure.legend(
+    legend = figure.legend(
         [Line2D([], [], color=colour, linewidth=2.5) for _, colour in entries],
         [label for label, _ in entries],
         loc="outside upper center",
         ncols=math.ceil(len(entries) / rows),
     )
+    keys = [*(str(label) for label, colour in colours.items() if colour != GREY), ""]
+    for key, *parts in zip(keys, legend.get_lines(), legend.get_texts(), strict=False):
+        for part in parts:
+            _tag(part, {"key": key})
 
 
 def count_axis(axes: Axes, label: str) -> None:

@@ -6,9 +6,10 @@ from html import escape
 from importlib.resources import files
 
 import pandas as pd
+import yaml
 from matplotlib.figure import Figure
 
-from rayswarm.studies.figures.style import save
+from rayswarm.studies.figures.style import PAGE_DATA, save
 from rayswarm.studies.tables import html_table
 
 MAX_TABLE_ROWS = 2000
@@ -42,6 +43,7 @@ def page(title: str, opening: str, sections: dict[str, str]) -> str:
 <body>
 <header><h1>{escape(title)}</h1>\n{opening}\n<nav>{links}</nav></header>
 {body}
+<script>{asset("controls.js")}</script>
 </body>
 </html>
 """
@@ -64,15 +66,23 @@ def picture(name: str, figure: Figure, caption: str) -> str:
 
 
 def svg(figure: Figure, name: str) -> str:
+    attributes = {}
+    for number, artist in enumerate(figure.findobj(lambda it: hasattr(it, PAGE_DATA))):
+        artist.set_gid(f"part-{number}")
+        data = getattr(artist, PAGE_DATA).items()
+        attributes[f'<g id="part-{number}">'] = "".join(f' data-{k}="{escape(v)}"' for k, v in data)
     buffer = io.BytesIO()
     save(figure, buffer, "svg")
     text = buffer.getvalue().decode()
-    # All figures on a page share one space of ids. Only tags change, never a label's text.
-    return re.sub(
-        r"<[^>]+>",
-        lambda tag: re.sub(r'( id="|href="#|url\(#)', rf"\1{name}-", tag[0]),
-        text[text.index("<svg") :],
-    )
+
+    def rewritten(tag: re.Match[str]) -> str:
+        if tag[0] in attributes:
+            return f"<g{attributes[tag[0]]}>"
+        # All figures on a page share one space of ids.
+        return re.sub(r'( id="|href="#|url\(#)', rf"\1{name}-", tag[0])
+
+    # Only tags change, never a label's text.
+    return re.sub(r"<[^>]+>", rewritten, text[text.index("<svg") :])
 
 
 def table(frame: pd.DataFrame, caption: str = "") -> str:
@@ -86,5 +96,6 @@ def folded(summary: str, content: str) -> str:
     return f"<details><summary>{escape(summary)}</summary>{content}</details>"
 
 
-def listing(text: str) -> str:
+def as_yaml(settings: object) -> str:
+    text = yaml.safe_dump(settings, sort_keys=False, default_flow_style=None, allow_unicode=True)
     return f"<pre>{escape(text)}</pre>"

@@ -5,7 +5,6 @@ from html import escape
 
 import numpy as np
 import pandas as pd
-import yaml
 from matplotlib.figure import Figure
 
 from rayswarm.engine.result import Result
@@ -16,12 +15,16 @@ from rayswarm.studies.report import page
 MAX_FRAMES, MAX_DOTS = 150, 400
 
 _CAPTIONS = {
-    "subswarms": "Each subswarm's best value so far and, stacked below, its number of particles.",
+    "subswarms": "Each subswarm's best value so far and, below, its number of particles if shown.",
     "diversity": "How far each subswarm's particles are spread. Near zero, it has converged.",
+    "topology": "Darker subswarms ended with better values, and the ringed one found the best. "
+    "Thicker links carried more migrants.",
     "migrations": "Migrants and guides, over the whole run. Dispersions are on the diagonal.",
     "route": "The subswarms that this particle, or the one it is a copy of, passed through. "
     "The star is where it found the best value.",
     "landscape": "Darker is better. The star is the best point, and diamonds are other optima.",
+    "variables": "Later evaluations are darker, and the star is the best.",
+    "workers": "A bar is an evaluation, and white is idle time.",
 }
 
 
@@ -30,12 +33,15 @@ def run_page(result: Result, figures: dict[str, Figure]) -> str:
     sections = {
         "Subswarms": pictures.get("subswarms"),
         "Diversity": pictures.get("diversity"),
+        "Topology": pictures.get("topology"),
         "Migration": pictures.get("migrations"),
         "Who found the best": _finder(result) + pictures.get("route", ""),
         "Landscape": pictures.get("landscape"),
+        "Variables": pictures.get("variables"),
+        "Workers": pictures.get("workers"),
         "Best point": _best_point(result),
         "Optima": _optima(result) if len(result.optima) > 1 else None,
-        "Experiment": page.listing(_as_yaml(result.experiment)) if result.experiment else None,
+        "Experiment": page.as_yaml(result.experiment) if result.experiment else None,
     }
     if "migrations" in figures:
         totals = page.table(_named(result, result.edges))
@@ -47,11 +53,7 @@ def run_page(result: Result, figures: dict[str, Figure]) -> str:
 
 
 def _title(result: Result) -> str:
-    problem = (result.experiment or {}).get("problem", {})
-    name = problem.get("name") or problem.get("objective") or " ".join(problem.get("command", ()))
-    if isinstance(name, dict):  # It stands for a Python object, and holds its name.
-        name = " ".join(name.values())
-    return f"A run on {name or 'a problem'}, {len(result.x)}-D"
+    return f"A run on {single_run.problem_name(result)}, {len(result.x)}-D"
 
 
 def _opening(result: Result) -> str:
@@ -107,10 +109,6 @@ def _optima(result: Result) -> str:
 def _named(result: Result, table: pd.DataFrame) -> pd.DataFrame:
     names = np.array(result.swarm_names, object)
     return table.assign(source=names[table["source"]], target=names[table["target"]])
-
-
-def _as_yaml(experiment: object) -> str:
-    return yaml.safe_dump(experiment, sort_keys=False, default_flow_style=None, allow_unicode=True)
 
 
 def _animation(result: Result, figure: Figure) -> str:

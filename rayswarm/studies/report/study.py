@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from rayswarm.studies.analysis.statistics import ALPHA
-from rayswarm.studies.figures.study import MAX_CASES, MAX_VARIANTS
+from rayswarm.studies.analysis.statistics import ALPHA, UNEQUAL
+from rayswarm.studies.figures.variants import MAX_CASES, MAX_VARIANTS
 from rayswarm.studies.report import page
+from rayswarm.studies.report.setup import setup_section
 from rayswarm.studies.result import StudyResult
 from rayswarm.studies.tables import cell
 
@@ -31,25 +32,53 @@ _FIGURES = {
         "Swept settings",
         "The median final value for each pair of settings. Within a panel, darker is better.",
     ),
+    "effects": (
+        "Effects",
+        "How far each level's mean lies from the mean of all, with a 95% confidence interval. The "
+        "intervals are not corrected for their number.",
+    ),
+    "traffic": (
+        "Quality against traffic",
+        "Variants that differ in height at equal traffic differ by more than their volume.",
+    ),
+    "diversity_within": (
+        "Diversity within islands",
+        "The mean distance of a particle from its island's centroid, per coordinate.",
+    ),
+    "diversity_between": (
+        "Diversity between islands",
+        "The mean distance of an island's centroid from that of all islands, per coordinate.",
+    ),
 }
 
 
 def study_page(
     study: StudyResult, figures: dict[str, Figure], tables: dict[str, pd.DataFrame]
 ) -> str:
-    sections = {}
-    if "ranks" in tables:
+    sections = {"Setup": setup_section(study)}
+    if "critical_difference" in figures:
         diagram = figures["critical_difference"]
         sections["Ranking"] = page.picture("critical_difference", diagram, _ranking(study))
         sections["Ranking"] += page.folded("Mean rank on each problem", page.table(tables["ranks"]))
     for name, (heading, caption) in _FIGURES.items():
         if name in figures:
             sections[heading] = page.picture(name, figures[name], caption)
+    if "effects" in figures:
+        caption = "An interaction is what two levels do together beyond their main effects."
+        table = page.table(tables["effects"], caption)
+        sections["Effects"] += page.folded("Main effects and interactions", table)
+    if "measures" in tables:
+        sections["Measures"] = page.table(
+            tables["measures"],
+            "Medians over the runs. Improving is the share of the migrants sent that beat their "
+            "target's best. Diversities are means over a run. Takeover is the iterations that a "
+            "new best takes to reach every island.",
+        )
     if "summary" in tables:
         sections["Summary"] = page.table(
             tables["summary"],
             "Final values, without failed runs. Success is the share of runs that reached the "
-            "target, and ERT the evaluations spent for each success.",
+            "target, ERT the evaluations spent for each success, and nfev those of a run.",
         )
     if "comparisons" in tables:
         sections["Tests"] = _tests(tables["comparisons"])
@@ -74,17 +103,13 @@ def _opening(study: StudyResult) -> str:
         "trials": len(trials),
         "evaluations": trials["nfev"].sum(),
     }
-    warnings = []
-    if study.interrupted:
-        warnings.append(f"Only {len(trials):,} of {study.planned:,} trials have been run.")
-    if study.failures:
-        warnings.append(f"{study.failures:,} of the trials failed; they rank last in every test.")
+    warnings = study.warnings
     if cases > MAX_CASES:
         warnings.append(f"Figures with a panel for each problem show the first {MAX_CASES}.")
     if variants > MAX_VARIANTS:
         warnings.append(f"Figures with a row for each variant show the best {MAX_VARIANTS}.")
     facts = page.facts({name: f"{count:,}" for name, count in counts.items()})
-    return facts + "".join(page.paragraph(text, "warning") for text in warnings)
+    return "".join(page.paragraph(text, "warning") for text in warnings) + facts
 
 
 def _ranking(study: StudyResult) -> str:
@@ -109,7 +134,8 @@ def _tests(comparisons: pd.DataFrame) -> str:
         others = pd.DataFrame({"variant": comparisons["against"], "verdict": reverse})
         verdicts = pd.concat([verdicts, others], ignore_index=True)
     tally = pd.crosstab(verdicts["variant"], verdicts["verdict"])
-    tally = tally.reindex(columns=["better", "no difference", "worse"], fill_value=0)
+    counted = ["better", "no difference", "worse", *({UNEQUAL} & set(tally))]
+    tally = tally.reindex(columns=counted, fill_value=0)
     tally = tally.sort_values(["better", "worse"], ascending=[False, True]).reset_index()
     whom = "each other variant" if len(against) > 1 else cell(against[0])
     caption = (

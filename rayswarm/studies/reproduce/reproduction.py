@@ -12,7 +12,7 @@ import pandas as pd
 import yaml
 
 from rayswarm.engine.storage.run_directory import write_atomically
-from rayswarm.errors import InputError, unknown_name
+from rayswarm.errors import unknown_name
 from rayswarm.studies import tables
 from rayswarm.studies.analysis import statistics
 from rayswarm.studies.reproduce.verdicts import tally
@@ -68,7 +68,9 @@ def reproduce(
     name = str(paper).strip().lower()
     if name not in paper_names():
         raise unknown_name("paper", paper, paper_names())
-    reproduction = _judged(name, study(_study_file(name, runs, problems), out=out, **options))
+    # A study warns of comparisons between its variants. These are each with a published figure.
+    options |= {"runs": runs, "warn": lambda warning: None}
+    reproduction = _judged(name, study(_study_file(name, problems), out=out, **options))
     if out is not None:
         directory = Path(out).expanduser()
         write_atomically(directory / "reproduction.md", reproduction.markdown().encode())
@@ -78,18 +80,13 @@ def reproduce(
     return reproduction
 
 
-def _study_file(paper: str, runs: int | None, patterns: Sequence[str]) -> dict[str, Any]:
+def _study_file(paper: str, patterns: Sequence[str]) -> dict[str, Any]:
     document = yaml.safe_load((_PAPERS / f"{paper}.yaml").read_bytes())
     entries = [{"name": it} if isinstance(it, str) else it for it in document["problems"]]
     if patterns:
         labels = [str(entry.get("label", entry["name"])) for entry in entries]
         wanted = _matching(labels, [patterns] if isinstance(patterns, str) else patterns)
         entries = [entry for entry, label in zip(entries, labels, strict=True) if label in wanted]
-    if runs is not None:
-        if runs < 1:
-            raise InputError(f"runs must be at least 1, not {runs}")
-        document["runs"] = runs
-        entries = [it | {"runs": min(it["runs"], runs)} if "runs" in it else it for it in entries]
     return document | {"problems": entries}
 
 

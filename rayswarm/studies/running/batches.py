@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterator
 from contextlib import closing
 
 from rayswarm.engine.plan import Plan
-from rayswarm.studies.design.cells import Cell
+from rayswarm.studies.design.cells import Cell, Measures
 from rayswarm.studies.running.journal import Record
 from rayswarm.studies.running.trial import Trial, failed, run_trial
 
@@ -20,7 +20,7 @@ Finished = Generator[dict[Trial, Record], None, None]
 def run_here(cells: list[Cell], trials: list[Trial]) -> Finished:
     for trial in trials:
         cell = cells[trial.cell]
-        yield {trial: run_trial(cell.plan, cell.target, trial.seed)}
+        yield {trial: run_trial(cell.plan, cell.target, cell.measures, trial.seed)}
 
 
 def run_on_ray(
@@ -37,7 +37,7 @@ def run_on_ray(
             resources[name] = max(amount, resources.get(name, 0))
     batches = Batches(trials)
     outcomes = map_unordered(
-        functools.partial(_run_batch, [(cell.plan, cell.target) for cell in cells]),
+        functools.partial(_run_batch, [(cell.plan, cell.target, cell.measures) for cell in cells]),
         batches,
         address=address,
         workers=workers,
@@ -49,7 +49,7 @@ def run_on_ray(
             yield batches.settle(number, outcome)
 
 
-def _run_batch(work: list[tuple[Plan, float | None]], batch: list[Trial]) -> list[Record]:
+def _run_batch(work: list[tuple[Plan, float | None, Measures]], batch: list[Trial]) -> list[Record]:
     return [run_trial(*work[trial.cell], trial.seed) for trial in batch]
 
 

@@ -17,6 +17,8 @@ TrialKey = tuple[str, int]
 
 
 class Journal:
+    """The records in one study's directory, each under its cell's key and its seed."""
+
     def __init__(self, directory: Path) -> None:
         self._path = directory / "trials.jsonl"
         self._torn = False
@@ -24,7 +26,10 @@ class Journal:
     def read(self) -> dict[TrialKey, Record]:
         """The latest whole record of each trial, also of those that the study no longer has."""
         records = {}
-        with contextlib.suppress(FileNotFoundError), self._path.open("rb") as file:
+        with (
+            contextlib.suppress(FileNotFoundError, NotADirectoryError),
+            self._path.open("rb") as file,
+        ):
             for line in file:
                 self._torn = not line.endswith(b"\n")
                 with contextlib.suppress(ValueError, KeyError, TypeError):

@@ -4,13 +4,10 @@ import numpy as np
 import pandas as pd
 
 from rayswarm.studies.analysis.statistics import answered
+from rayswarm.studies.columns import ARRAYS, LABELS, MEASURES, OUTCOME, SETUP
 from rayswarm.studies.design.cells import Cell
 from rayswarm.studies.running.journal import Record
 from rayswarm.studies.running.trial import Trial
-
-_OF_CELL = ("problem", "algorithm", "case", "variant")
-_OF_RECORD = {"fun": float, "violation": float, "nfev": int, "nit": int, "evals_to_target": float}
-_ARRAYS = {"x": float, "optima_fun": float, "curve_evals": int, "curve_best": float}
 
 
 def trials_table(cells: list[Cell], records: dict[Trial, Record], sweep: list[str]) -> pd.DataFrame:
@@ -20,20 +17,28 @@ def trials_table(cells: list[Cell], records: dict[Trial, Record], sweep: list[st
     described = _described(cells, sweep).take([trial.cell for trial in trials])
     described = described.reset_index(drop=True)
 
-    table = described[[*_OF_CELL, *sweep]].copy()
+    table = described[[*LABELS, *sweep]].copy()
     table["run"] = np.array([trial.run for trial in trials], int)
     table["seed"] = np.array([trial.seed for trial in trials], int)
-    for name, kind in _OF_RECORD.items():
+    for name, kind in OUTCOME.items():
         table[name] = np.array([record[name] for record in done], kind)
     error = table["fun"] - described["optimum"]
     table["error"] = error.where(described["sense"] == "min", 0.0 - error)
     reached = described["target"].isna() | table["evals_to_target"].notna()
     table["success"] = answered(table) & reached
     table["failure"] = pd.Series([record["failure"] for record in done], dtype="string")
-    for name in ("sense", "max_evals", "optimum", "target", "experiment"):
+    # A trial that failed has no measures, and nor has one that release 0.1.0 stored.
+    for name in MEASURES:
+        table[name] = np.array([record.get(name) for record in done], float)
+    if own := cells[0].measures:
+        for name in own:
+            table[name] = np.array([record.get("own", {}).get(name) for record in done], float)
+        causes = [record.get("measure_failure") for record in done]
+        table["measure_failure"] = pd.Series(causes, dtype="string")
+    for name in SETUP:
         table[name] = described[name]
-    for name, kind in _ARRAYS.items():
-        table[name] = pd.Series([np.array(record[name], kind) for record in done], dtype=object)
+    for name, kind in ARRAYS.items():
+        table[name] = pd.Series([np.array(it.get(name, ()), kind) for it in done], dtype=object)
     # An array of arrays, as pandas reads it back from Parquet.
     points = [np.fromiter(map(np.array, record["optima_x"]), object) for record in done]
     table["optima_x"] = pd.Series(points, dtype=object)
@@ -42,7 +47,7 @@ def trials_table(cells: list[Cell], records: dict[Trial, Record], sweep: list[st
 
 def _described(cells: list[Cell], sweep: list[str]) -> pd.DataFrame:
     """A row for each cell."""
-    columns = {name: [getattr(cell, name) for cell in cells] for name in [*_OF_CELL, "experiment"]}
+    columns = {name: [getattr(cell, name) for cell in cells] for name in [*LABELS, "experiment"]}
     # Nullable types, so that whole numbers stay whole beside a baseline that lacks the setting.
     swept = {path: pd.array([cell.swept.get(path) for cell in cells]) for path in sweep}
     return pd.DataFrame(columns | swept).assign(

@@ -7,24 +7,19 @@ import traceback
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from rayswarm.engine.driver import search
 from rayswarm.engine.plan import Plan
-from rayswarm.engine.state import RunState
-from rayswarm.engine.storage.tables import HISTORY
-from rayswarm.numerics.arrays import Floats, Ints
-from rayswarm.numerics.compile import kernel
 from rayswarm.problems.problem import Problem
 from rayswarm.studies.analysis import curves
+from rayswarm.studies.design.cells import Measures
 from rayswarm.studies.running.journal import Record
-
-_SWARM, _ITERATION, _EVALS, _VIOLATION, _BEST = map(
-    HISTORY.index, ("swarm", "iteration", "evals", "violation", "best")
-)
+from rayswarm.studies.running.measures import measures_of, observed, own_measures
+from rayswarm.studies.running.timeline import timeline_of
 
 
 class Trial(NamedTuple):
+    """One run of the cell with this number."""
+
     cell: int
     run: int
     seed: int
@@ -36,19 +31,22 @@ def seed_of(study_seed: int, run: int) -> int:
     return int.from_bytes(digest, "little") + run
 
 
-def run_trial(plan: Plan, target: float | None, seed: int) -> Record:
+def run_trial(plan: Plan, target: float | None, measures: Measures, seed: int) -> Record:
     """What is kept of the run with this seed, as plain data. An exception becomes `failure`."""
     objective = plan.objective
     if isinstance(objective.function, Problem) and objective.function.noise_keys:
         objective = replace(objective, function=objective.function.seeded(seed))
+    plan = replace(plan, objective=objective, seed=seed)
+    notes: list[tuple[int, float]] = []
     began = time.perf_counter()
     try:
-        outcome = search(replace(plan, objective=objective, seed=seed))
+        outcome = replace(search(observed(plan, notes)), plan=plan)
     except (Exception, SystemExit) as error:
         return failed(error) | {"seconds": time.perf_counter() - began}
     seconds = time.perf_counter() - began
 
-    evals, best = _best_so_far(outcome)
+    timeline = timeline_of(outcome)
+    evals, best = timeline.evals, timeline.best
     reached = evals[:0] if target is None else evals[best <= plan.sign * target]
     curve_evals, curve_best = curves.thinned(evals, best)
     optima_x, optima_fun = outcome.optima
@@ -65,6 +63,8 @@ def run_trial(plan: Plan, target: float | None, seed: int) -> Record:
         "curve_evals": curve_evals.tolist(),
         "curve_best": (plan.sign * curve_best).tolist(),
         "seconds": seconds,
+        **measures_of(outcome, timeline, notes),
+        **own_measures(outcome, measures),
     }
 
 
@@ -77,28 +77,3 @@ def failed(error: BaseException) -> Record:
         "failure": f"{type(error).__name__}: {error}"[:500],
         "traceback": "".join(traceback.format_exception(error)),
     }
-
-
-def _best_so_far(outcome: RunState) -> tuple[Ints, Floats]:
-    """After each iteration in the history: all evaluations, and the best feasible value."""
-    history = outcome.tables.history
-    evals, best = np.empty(len(history), np.int64), np.empty(len(history))
-    order = np.argsort(history[:, _ITERATION], kind="stable")
-    count = _accumulate(history, order, np.zeros(len(outcome.summaries)), evals, best)
-    return evals[:count], best[:count]
-
-
-@kernel
-def _accumulate(history: Floats, order: Ints, spent: Floats, evals: Ints, best: Floats) -> int:
-    count, iteration, total, lowest = 0, -1.0, 0.0, np.inf
-    for row in order:
-        # A subswarm counts its own evaluations, and need not have a row at every iteration.
-        swarm = int(history[row, _SWARM])
-        total += history[row, _EVALS] - spent[swarm]
-        spent[swarm] = history[row, _EVALS]
-        if history[row, _VIOLATION] == 0:
-            lowest = min(lowest, history[row, _BEST])
-        if history[row, _ITERATION] != iteration:
-            count, iteration = count + 1, history[row, _ITERATION]
-        evals[count - 1], best[count - 1] = total, lowest
-    return count

@@ -76,6 +76,33 @@ def test_the_optimum_is_unknown_once_the_problem_is_changed():
     assert trials_of(problems=[SPHERE, *changed])["optimum"].isna().tolist() == [False, True, True]
 
 
+def test_linked_paths_advance_together_and_the_others_multiply():
+    sweep = {"swarms.0.count": [2, 2, 6], "swarms.0.size": [6, 3, 2], "policies.0.interval": [1, 2]}
+    trials = trials_of(
+        algorithms=["islands"], sweep=sweep, linked=[["swarms[0].count", "swarms.0.size"]]
+    )
+    swarms = [it["algorithm"]["swarms"][0] for it in experiments(trials)]
+    assert [(it["count"], it["size"]) for it in swarms] == [(2, 6)] * 2 + [(2, 3)] * 2 + [
+        (6, 2)
+    ] * 2
+    assert trials["variant"][5] == "islands (count=6, size=2, interval=2)"
+
+
+def test_a_setting_that_is_linked_to_the_problem_makes_no_variants():
+    sweep = {"problem.dim": [2, 5], "swarms.0.size": [4, 10]}
+    trials = trials_of(algorithms=["pso", "ldiw"], sweep=sweep, linked=list(sweep), max_iter=0)
+    assert trials["variant"].tolist() == ["pso", "pso", "ldiw", "ldiw"]
+    assert trials["nfev"].tolist() == [4, 10, 4, 10]
+
+
+def test_patterns_name_problems_and_presets():
+    problems = [{"name": "bbob/*", "dim": 2, "instance": 3, "max_evals": 5}]
+    trials = trials_of(problems=problems, algorithms=["jordan2008/f?"])
+    assert list(trials["problem"].unique()) == [f"bbob/f{number}" for number in range(1, 25)]
+    assert set(trials["algorithm"]) == {f"jordan2008/{name}" for name in ("fr", "fu", "fw")}
+    assert {(it["problem"]["instance"], it["max_evals"]) for it in experiments(trials)} == {(3, 5)}
+
+
 def test_a_policy_class_from_a_function_can_be_swept():
     seen = []
 
@@ -119,6 +146,25 @@ runs: 2
         ("[5, 10]", "[5, 0]", r":5: .*islands \(interval=0\).*greater than"),
         ("[5, 10]", str(list(range(1, 3000))), "the limit is 10,000"),
         ("runs: 2", "runs: 100000", "the limit is 200,000"),
+        ("policies.0.interval", "interval", r":6: .*did you mean 'policies.0.interval'"),
+        ("policies.0.interval", "swarms.0.interval", r":6: .*did you mean 'policies.0.interval'"),
+        ("policies.0.interval", "policies.interval", r":6: .*did you mean 'policies.0.interval'"),
+        ("policies.0.interval", "dim", r":6: .*did you mean 'problem.dim'"),
+        ("policies.0.interval", "problems.0.dim", r":6: .*like problem.dim"),
+        ("[5, 10]", "5", r":6: .*expected a list of values, like \[5\]"),
+        ("  policies.0.interval", "  - policies.0.interval", r":5: .*paths with their values"),
+        ("runs: 2", "unswept: [ps]", r":7: unswept.*did you mean 'pso'"),
+        ("runs: 2", "baseline: islands", r":6: .*keeps it out of the sweep"),
+        ("runs: 2", "linked: [policies.0.interval, max_evals]", r":7: .*'max_evals' is not swept"),
+        (
+            "runs: 2",
+            "  max_evals: [9]\nlinked: [policies.0.interval, max_evals]",
+            r":8: .*equally many values",
+        ),
+        ("runs: 2", "measures: {fun: 'math:sqrt'}", r":7: .*already have a column 'fun'"),
+        ("runs: 2", "measures: {pi: 'math:pi'}", r":7: .*must be a function"),
+        ("ackley", "'bobb/*'", r":3: .*no problem matches"),
+        ("islands", "'p?o'", r":4: .*'pso' is listed twice"),
         ("runs: 2", "baseline: ps", r":7: baseline.*did you mean 'pso'"),
     ],
     ids=lambda value: value[:24],

@@ -1,0 +1,66 @@
+"""What a reader must know of a study's trials before trusting its tables, in sentences."""
+
+import json
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from rayswarm.studies.analysis import fairness
+from rayswarm.studies.tables import listed
+
+if TYPE_CHECKING:
+    from rayswarm.studies.result import StudyResult
+
+_MOST_GROUPS = 3
+
+
+def cautions(study: "StudyResult") -> Iterator[str]:
+    trials = study.trials
+    if study.interrupted:
+        yield f"Only {len(trials):,} of {study.planned:,} trials have been run."
+    if study.failures:
+        yield f"{study.failures:,} of the trials failed; they rank last in every test."
+    for what, groups in study.identical.items():
+        for group in groups[:_MOST_GROUPS]:
+            yield (
+                f"The {what}s {listed(map(repr, group))} came out identical in every run, so ranks "
+                "and tests count them once, under the first name."
+            )
+        if rest := [repr(name) for group in groups[_MOST_GROUPS:] for name in group[1:]]:
+            yield f"Also not counted, as identical to another {what}: {listed(rest)}."
+    if study.unequal_cases:
+        yield _unequal(fairness.evaluations(trials), study.unequal_cases)
+    if "migrants_sent" in trials:
+        yield from _about_measures(trials[trials["failure"].isna()])
+
+
+def _unequal(spending: pd.DataFrame, cases: list[str]) -> str:
+    first = spending.loc[cases[0]]
+    return (
+        f"Variants had unequal evaluations on {listed(cases)}: {first['spent'].idxmax()!r} made "
+        f"{first['spent'].max():,.0f} and {first['allowed'].idxmin()!r} only "
+        f"{first['allowed'].min():,.0f}. Such pairs get no verdict, and such cases no rank test. "
+        "For equal budgets, let max_evals alone end the runs."
+    )
+
+
+def _about_measures(trials: pd.DataFrame) -> Iterator[str]:
+    if unmeasured := trials["migrants_sent"].isna().sum():
+        yield (
+            f"{unmeasured:,} of the trials were stored by a release that kept no measures. To "
+            "measure them, run the study in a new directory."
+        )
+    if "measure_failure" in trials and len(causes := trials["measure_failure"].dropna()):
+        yield f"A measure failed in {len(causes):,} of the trials, first as {causes.iloc[0]}."
+    variants = trials.groupby("variant", sort=False)
+    silent = variants["experiment"].first()[variants["migrants_sent"].max() == 0]
+    if names := [repr(name) for name, text in silent.items() if _has_islands(text)]:
+        yield (
+            f"{listed(names)} never sent a migrant. Check the interval and the trigger against the "
+            "length of a run."
+        )
+
+
+def _has_islands(experiment: str) -> bool:
+    return any(it["kind"] == "islands" for it in json.loads(experiment)["algorithm"]["policies"])

@@ -1,0 +1,204 @@
+"""The figures of how a study's variants did."""
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from rayswarm.numerics.arrays import Floats
+from rayswarm.studies.analysis import curves, statistics
+from rayswarm.studies.figures.scale import fit_scale
+from rayswarm.studies.figures.style import (
+    COLOURS,
+    GREY,
+    STYLE,
+    WIDTH,
+    add_legend,
+    count_axis,
+    name_curve,
+    panels,
+    plain,
+    say_pooled,
+)
+from rayswarm.studies.figures.variants import (
+    MAX_VARIANTS,
+    across,
+    best_first,
+    cases_of,
+    line_colours,
+    lines_and_columns,
+    shown_column,
+    value_name,
+)
+from rayswarm.studies.result import StudyResult
+from rayswarm.studies.tables import listed
+
+
+@matplotlib.rc_context(STYLE)
+def convergence(study: StudyResult) -> Figure:
+    """The median best value, or measure, over evaluations, with a band between the quartiles."""
+    cases = cases_of(study)
+    lines, columns = lines_and_columns(study)
+    colours = line_colours(study, lines)
+    figure, grid = panels(
+        len(cases) * len(columns),
+        len(columns) if len(columns) > 1 else across(len(cases)),
+        height=2.5 if len(cases) > 1 else 3.8,
+        sharey="row" if len(columns) > 1 else False,
+    )
+    for number, (name, case) in enumerate(cases.items()):
+        evals = curves.grid(max(case["nfev"].max(), 1))
+        if study.measure is not None:  # Known at fewer points, between which steps would mislead.
+            evals = max(case["curve_evals"], key=lambda own: own[-1])
+        row = grid[number * len(columns) : (number + 1) * len(columns)]
+        drawn = [np.zeros(0)]
+        for axes, (title, variants) in zip(row, columns.items(), strict=True):
+            for variant, trials in case[case["variant"].isin(variants)].groupby("variant"):
+                values = curves.sampled(trials, evals)
+                low, median, high = _as_shown(case, _quartiles(values))
+                colour = colours[lines[variant]]
+                line = axes.plot(evals, median, color=colour, zorder=2 if colour == GREY else 3)
+                name_curve(line, lines[variant], variant)
+                drawn.append(median)
+                if colour != GREY:
+                    band = axes.fill_between(evals, low, high, color=colour, alpha=0.13, lw=0)
+                    name_curve([band], lines[variant], "")
+                    drawn += [low, high]
+            axes.set_title(plain(f"{name}, {title}" if title else name))
+            count_axis(axes, "evaluations")
+        row[0].set_ylabel(plain(value_name(study, case), 30))
+        for axes in row:
+            fit_scale(axes, np.concatenate(drawn))
+    add_legend(figure, colours)
+    say_pooled(figure, "A curve is the median of a variant's runs; its band spans the quartiles.")
+    return figure
+
+
+@matplotlib.rc_context(STYLE)
+def targets(study: StudyResult) -> Figure:
+    """The share of targets reached over evaluations, on all cases together."""
+    lines, columns = lines_and_columns(study)
+    colours = line_colours(study, lines)
+    trials = study.trials[study.trials["case"].isin(study.distinct["case"])]
+    ends = trials.groupby("case")["nfev"].max().clip(lower=100)
+    evals = curves.grid(ends.max())
+    shares = curves.targets_reached(trials, np.unique(evals[evals >= ends.min() / 200]))
+    figure, grid = panels(len(columns), len(columns), height=3.0, sharey=True)
+    for axes, (title, variants) in zip(grid, columns.items(), strict=True):
+        for variant in variants:
+            colour = colours[lines[variant]]
+            line = axes.plot(shares[variant], color=colour, zorder=2 if colour == GREY else 3)
+            name_curve(line, lines[variant], variant)
+        axes.set(title=plain(title), xscale="log", xlabel="evaluations", ylim=(0, 1.01))
+        axes.margins(x=0)
+    grid[0].set_ylabel("targets reached")
+    grid[0].yaxis.set_major_formatter(PercentFormatter(1))
+    add_legend(figure, colours)
+    say_pooled(figure, f"A curve pools all runs on {listed(trials['case'].unique())}.")
+    return figure
+
+
+@matplotlib.rc_context(STYLE)
+def distributions(study: StudyResult) -> Figure:
+    """Each run's final value, over a box from quartile to quartile."""
+    cases = cases_of(study)
+    lines, _ = lines_and_columns(study)
+    colours = line_colours(study, lines)
+    best = best_first(study)[:MAX_VARIANTS]
+    variants = [variant for variant in lines if variant in best]
+    figure, grid = panels(
+        len(cases), across(len(cases)), height=0.9 + 0.22 * len(variants), sharey=True
+    )
+    for axes, (name, case) in zip(grid, cases.items(), strict=True):
+        answers = case[statistics.answered(case) & case["variant"].isin(variants)]
+        column = shown_column(case)
+        for variant, values in answers.groupby("variant")[column]:
+            _box(axes, variants.index(variant), values.to_numpy(), colours[lines[variant]])
+        fit_scale(axes, answers[column], "x")
+        axes.set(title=plain(name), xlabel=plain(value_name(study, case)))
+        axes.grid(False, axis="y")
+    grid[0].set_yticks(range(len(variants)), [plain(variant, 60) for variant in variants])
+    grid[0].set_ylim(len(variants) - 0.4, -0.6)
+    return figure
+
+
+@matplotlib.rc_context(STYLE)
+def critical_difference(study: StudyResult) -> Figure:
+    """Mean ranks, with a bar under each group that Nemenyi's test cannot tell apart."""
+    test = study.friedman()
+    ranks = test.ranks.dropna()[:MAX_VARIANTS]
+    half = (len(ranks) + 1) // 2
+    groups = indistinct_groups(ranks.to_numpy(), test.critical_difference)
+    first_label = 0.9 + 0.4 * len(groups)
+    figure = Figure(figsize=(WIDTH, 1.0 + 0.22 * (first_label + half)))
+    axes = figure.subplots()
+    left, right = np.floor(ranks.iloc[0]), max(np.ceil(ranks.iloc[-1]), 2)
+    left = min(left, right - 1)
+    for place, (variant, rank) in enumerate(ranks.items()):
+        on_left = place < half
+        depth = first_label + (place if on_left else len(ranks) - 1 - place)
+        edge, words = left if on_left else right, [plain(variant, 60), f"{rank:.2f}"]
+        axes.plot([rank, rank, edge], [0, depth, depth], color="#555555", lw=0.8, clip_on=False)
+        axes.annotate(
+            "\N{EM SPACE}".join(words if on_left else words[::-1]),
+            (edge, depth),
+            xytext=(-4 if on_left else 4, 0),
+            textcoords="offset points",
+            ha="right" if on_left else "left",
+            va="center",
+        )
+    for level, (low, high) in enumerate(groups):
+        depth = 0.5 + 0.4 * level
+        axes.plot([low, high], [depth, depth], color=COLOURS[1], linewidth=3, clip_on=False)
+    axes.set(xlim=(left, right), ylim=(first_label + half - 0.5, 0), yticks=[])
+    first = "best" if study.measure is None else f"the lowest {value_name(study, study.values)}"
+    axes.set_title(f"mean rank (1 is {first}); critical difference {test.critical_difference:.2f}")
+    axes.xaxis.tick_top()
+    axes.spines[["left", "bottom"]].set_visible(False)
+    axes.spines["top"].set_visible(True)
+    axes.grid(False)
+    cases = [case for case in study.distinct["case"].unique() if case not in study.unequal_cases]
+    blocks = "runs" if test.blocks == "runs" else "medians"
+    say_pooled(figure, f"A rank pools {test.count:,} {blocks}, on {listed(cases)}.")
+    return figure
+
+
+def indistinct_groups(ranks: Floats, difference: float) -> list[tuple[float, float]]:
+    """The longest stretches of ascending ranks that span no more than `difference`."""
+    ends = np.searchsorted(ranks, ranks + difference, side="right") - 1
+    return [
+        (ranks[start], ranks[end])
+        for start, end in enumerate(ends)
+        if end > start and (start == 0 or end > ends[start - 1])
+    ]
+
+
+def _quartiles(values: Floats) -> Floats:
+    """Down the columns. Runs that have no value yet are the worst, and can make one unknown."""
+    with np.errstate(invalid="ignore"):
+        below, above = (
+            np.quantile(values, [0.25, 0.5, 0.75], axis=0, method=method)
+            for method in ("lower", "higher")
+        )
+        between = np.quantile(np.nan_to_num(values), [0.25, 0.5, 0.75], axis=0)
+    return np.where(np.isfinite(below) & np.isfinite(above), between, np.nan)
+
+
+def _as_shown(case: pd.DataFrame, values: Floats) -> Floats:
+    """Values with smaller as better, as errors if the optimum is known and else as they were."""
+    sign = 1 if case["sense"].iloc[0] == "min" else -1
+    return (
+        values - sign * case["optimum"].iloc[0] if shown_column(case) == "error" else sign * values
+    )
+
+
+def _box(axes: Axes, row: int, values: Floats, colour: str) -> None:
+    low, median, high = np.quantile(values, [0.25, 0.5, 0.75])
+    axes.fill_between([low, high], row - 0.36, row + 0.36, color=colour, alpha=0.25, linewidth=0)
+    # A hundred dots show the shape as well as thousands do.
+    dots = np.quantile(values, np.linspace(0, 1, min(len(values), 100)), method="nearest")
+    offsets = (np.arange(len(dots)) * 0.618 + 0.5) % 1 - 0.5
+    axes.plot(dots, row + 0.45 * offsets, "o", color=colour, markersize=2.4, markeredgewidth=0)
+    axes.plot([median, median], [row - 0.36, row + 0.36], color="black", solid_capstyle="butt")
