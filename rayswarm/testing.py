@@ -8,22 +8,23 @@ Each raises `AssertionError` with what differed and the usual cause.
 import pickle
 import random
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rayswarm.engine.coordinator import Coordinator
-from rayswarm.engine.host import Host, Reply, Request
-from rayswarm.engine.local import LocalPost
+from rayswarm.engine.evaluation.batch import Batch, Evaluator, InPlace, Part
+from rayswarm.engine.local import LocalTransport
 from rayswarm.engine.plan import Plan
+from rayswarm.engine.search.coordinator import Coordinator
+from rayswarm.engine.search.messages import Report, Request
 from rayswarm.engine.state import RunState
 from rayswarm.engine.storage.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from rayswarm.experiment.model import read_experiment
 from rayswarm.experiment.run import plan_of
-from rayswarm.numerics.arrays import Floats
+from rayswarm.swarms.swarm import read_summaries
 
 __all__ = ["check_algorithm", "check_policy", "check_rule"]
 
@@ -59,43 +60,58 @@ def check_algorithm(
     _expect(expected, _run(short), "in rounds of one iteration", "keep no state between calls")
     stepped = replace(plan, longest_round=max(1, expected.nit // 11))
     _expect(expected, _run(stepped, restoring=True), "when restored", "keep all state in `state`")
-    _expect(expected, _run(plan, _ShuffledPost), "with replies out of order", "read only the view")
+    shuffled = _run(plan, _ShuffledTransport)
+    _expect(expected, shuffled, "with replies out of order", "read only the view")
 
 
 _PROBLEM = {"name": "rastrigin", "dim": 5}
+_HOSTS = 3
 
 
-class _ShuffledPost(LocalPost):
-    """Like a cluster: messages are copied, and subswarms answer in any order."""
+class _ShuffledTransport(LocalTransport):
+    """Like a cluster: there are several groups, messages are copied, and any group answers first."""
 
-    def __init__(self, host: Host) -> None:
-        super().__init__(host)
-        self._queues: dict[int, list[Request]] = {}
+    def __init__(self, plan: Plan, **options: Any) -> None:
+        super().__init__(plan, _HOSTS, **options)
+        self._open: list[Request] = []
         self._chance = random.Random(0)
 
     def send(self, requests: list[Request]) -> None:
-        for request in requests:
-            self._queues.setdefault(request.swarm, []).append(request)
+        self._open += requests
 
-    def receive(self) -> list[Reply]:
-        requests = self._queues.pop(self._chance.choice(sorted(self._queues)))
-        return pickle.loads(pickle.dumps(self._host.handle(requests), protocol=4))
+    def receive(self) -> list[Report]:
+        request = self._open.pop(self._chance.randrange(len(self._open)))
+        return [pickle.loads(pickle.dumps(self.groups[request.group].handle(request), protocol=4))]
+
+
+class _Watched(InPlace):
+    """Keeps the points that it evaluates."""
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan.objective)
+        self.seen = [np.empty((0, plan.objective.space.dim))]
+
+    def evaluate(self, batch: Batch) -> Iterator[Part]:
+        self.seen.append(batch.points.copy())
+        return super().evaluate(batch)
 
 
 def _run(
-    plan: Plan, post: type[LocalPost] = LocalPost, restoring: bool = False, evaluate: Any = None
+    plan: Plan,
+    transport: type[LocalTransport] = LocalTransport,
+    restoring: bool = False,
+    evaluator: Evaluator | None = None,
 ) -> RunState:
     def start(snapshot: Any) -> Coordinator:
-        host = Host(plan, range(len(plan.sizes)), snapshot and snapshot["swarms"], evaluate)
-        return Coordinator(plan, post(host), snapshot)
+        return Coordinator(plan, transport(plan, evaluator=evaluator), snapshot)
 
     coordinator, logged, restorations = start(None), [], 0
     while True:
         stretch = coordinator.proceed(0.0 if restoring else 1.0)
         logged.append(stretch.tables)
         if stretch.stop:
-            found = coordinator.optima()
-            return RunState(plan, *stretch[:2], tuple(logged), stretch.stop, found)
+            summaries, found = read_summaries(stretch.summaries), coordinator.optima()
+            return RunState(plan, summaries, stretch.champion, tuple(logged), stretch.stop, found)
         if restoring and len(logged) > restorations**2 // 4:  # Ever more rarely, to stay quick.
             restorations += 1
             coordinator = start(_through_disk(coordinator.snapshot()))
@@ -109,14 +125,9 @@ def _through_disk(snapshot: dict[str, Any]) -> Any:
 
 def _check_answer(plan: Plan, expected: RunState) -> None:
     objective, space = plan.objective, plan.objective.space
-    seen = [np.empty((0, space.dim))]
-
-    def watched(points: Floats) -> Floats:
-        seen.append(points.copy())
-        return objective.evaluate(points)
-
-    _expect(expected, _run(plan, evaluate=watched), "through Python", "report this as a bug")
-    points = np.concatenate(seen)
+    watched = _Watched(plan)
+    _expect(expected, _run(plan, evaluator=watched), "through Python", "report this as a bug")
+    points = np.concatenate(watched.seen)
     if not ((space.true_low <= points) & (points <= space.true_high)).all():
         raise AssertionError("the objective was called outside the bounds")
     if not len(points) == expected.nfev <= plan.max_evals:

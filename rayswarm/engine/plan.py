@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
 
 from rayswarm.engine.algorithm import Algorithm
 from rayswarm.errors import InputError
 from rayswarm.numerics.arrays import Floats
+from rayswarm.policies.policy import Relaxed
 from rayswarm.problems.objective import Objective
 
 __all__ = ["Algorithm", "Plan"]
@@ -41,6 +45,7 @@ class Plan:
     max_time: float | None = None
     x0: Floats | None = None
     record_positions: bool = False
+    record_evaluations: bool = False
     planned_iterations: int = 0
     longest_round: int | None = None
     has_callback: bool = False
@@ -88,3 +93,48 @@ class Plan:
         """The subswarms whose improvements some policy reads."""
         pairs = zip(self.algorithm.policies, self.algorithm.scopes, strict=True)
         return {swarm for policy, scope in pairs if policy.reads_improvements for swarm in scope}
+
+    @cached_property
+    def asynchronous(self) -> bool:
+        return any(isinstance(p, Relaxed) and p.mode == "async" for p in self.algorithm.policies)
+
+    @property
+    def sees_evaluations(self) -> bool:
+        """Whether every point must pass through Python, even to a compiled objective."""
+        return self.record_evaluations
+
+    @property
+    def most_failures_at_first(self) -> int:
+        """If this many fail and nothing else happens, the objective is taken to be broken."""
+        return max(50, min(1000, self.max_evals // 10))
+
+    @cached_property
+    def first_points(self) -> Floats | None:
+        """Where the first subswarm starts, in search coordinates."""
+        return None if self.x0 is None else self.objective.space.encode(self.x0)
+
+    def first_cost(self, numbers: range) -> int:
+        """The most evaluations that these subswarms take to start."""
+        given = 0 if self.first_points is None or numbers.start else len(self.first_points)
+        return sum(self.sizes[numbers.start : numbers.stop]) + max(0, given - self.sizes[0])
+
+    def split(self, hosts: int) -> list[list[range]]:
+        """The groups of each host: runs of consecutive subswarms, with about equal particles.
+
+        Consecutive islands are neighbors in the built-in topologies, so few edges are cut. A leader
+        is a group by itself, since its followers wait for it.
+        """
+        count = len(self.sizes)
+        weights = np.cumsum([0, *(max(1, size) for size in self.sizes)])
+        ends = [0]
+        for left in range(min(hosts, count), 0, -1):
+            even = weights[ends[-1]] + (weights[-1] - weights[ends[-1]]) / left
+            nearest = int(np.abs(weights - even).argmin())
+            ends.append(min(max(nearest, ends[-1] + 1), count - left + 1))
+        cuts = set(ends)
+        for policy, scope in zip(self.algorithm.policies, self.algorithm.scopes, strict=True):
+            if isinstance(policy, Relaxed):
+                leader = policy.leader([self.algorithm.names[swarm] for swarm in scope])
+                cuts |= set() if leader is None else {scope[leader], scope[leader] + 1}
+        groups = [range(*pair) for pair in pairwise(sorted(cuts))]
+        return [[own for own in groups if a <= own.start < b] for a, b in pairwise(ends)]

@@ -1,17 +1,24 @@
 """How a run stands, as plain numbers and arrays."""
 
 import math
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from rayswarm.engine.evaluation import log
+from rayswarm.engine.evaluation.log import Records
 from rayswarm.engine.optima import merge_optima
 from rayswarm.engine.plan import Plan
-from rayswarm.engine.storage.tables import Logbook, Tables
+from rayswarm.engine.storage.tables import NewRows, Tables
 from rayswarm.numerics.arrays import Floats
-from rayswarm.swarms.swarm import HISTORY_WIDTH, POINT, VALUE, VIOLATION, Summary
+from rayswarm.problems.objective import Failure
+from rayswarm.swarms.swarm import HISTORY_WIDTH, POINT, SOURCE, VALUE, VIOLATION, Summary
+
+_UNBORN = Summary(0, 0, 0, np.inf, np.inf, 0.0, np.inf, np.inf, 0, False, 0, 0.0, False, 0)
 
 
 class Progress(NamedTuple):
@@ -30,6 +37,8 @@ class Progress(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RunState:
+    """A run at some moment, finished or not."""
+
     plan: Plan
     summaries: list[Summary]
     champion: Floats
@@ -38,6 +47,9 @@ class RunState:
     found: tuple[Floats, Floats] | None = None  # The merged optima, in search coordinates.
     interrupted: bool = False
     redone_evals: int = 0
+    failures: Mapping[str, int] = field(default_factory=dict)  # By kind.
+    examples: Mapping[str, Failure] = field(default_factory=dict)
+    logged_x: Floats | None = None  # The best point, if only the log knows it.
 
     @classmethod
     def before_start(cls, plan: Plan) -> "RunState":
@@ -46,8 +58,40 @@ class RunState:
         champion[[VIOLATION, VALUE]] = np.inf
         return cls(plan, [], champion)
 
+    def with_later(self, records: Records | None) -> "RunState":
+        """With the logged evaluations that the subswarms have not accounted for."""
+        if records is None:
+            return self
+        summaries = list(self.summaries) or [_UNBORN] * len(self.plan.sizes)
+        swarms = records.table[:, log.SWARM].astype(np.int64)
+        keys = np.column_stack([swarms, records.table[:, log.NUMBER]])
+        later = np.unique(keys, axis=0, return_index=True)[1]
+        later = later[keys[later, 1] >= np.array([each.evals for each in summaries])[swarms[later]]]
+        records, swarms = records.take(later), swarms[later]
+        champion, x = self.champion.copy(), self.logged_x
+        for swarm in np.unique(swarms).tolist():
+            rows, old = records.table[swarms == swarm], summaries[swarm]
+            best = rows[np.lexsort((rows[:, log.VALUE], rows[:, log.VIOLATION]))[0]]
+            fitness = float(best[log.VIOLATION]), float(best[log.VALUE])
+            summaries[swarm] = old._replace(
+                iteration=max(old.iteration, int(rows[:, log.ITERATION].max())),
+                evals=old.evals + len(rows),
+                nan_count=old.nan_count + int((rows[:, log.VIOLATION] == np.inf).sum()),
+                **dict(zip(("violation", "best"), min(fitness, old.fitness), strict=True)),
+            )
+            if fitness < (champion[VIOLATION], champion[VALUE]):
+                champion[:POINT], x = -1, best[log.X :].copy()
+                champion[[SOURCE, VIOLATION, VALUE]] = swarm, *fitness
+                champion[POINT:] = self.plan.objective.space.encode(x[None])[0]
+        failures = Counter(self.failures) + Counter(f.kind for f in records.failures.values())
+        examples = {f.kind: f for f in records.failures.values()} | dict(self.examples)
+        changes: dict[str, Any] = {"failures": failures, "examples": examples, "logged_x": x}
+        return replace(self, summaries=summaries, champion=champion, **changes)
+
     @property
     def x(self) -> Floats:
+        if self.logged_x is not None:
+            return self.logged_x
         return self.plan.objective.space.decode(self.champion[POINT:])
 
     @property
@@ -59,11 +103,11 @@ class RunState:
         violation = float(self.champion[VIOLATION])
         return violation if violation < np.inf else math.nan
 
-    @property
+    @cached_property
     def nfev(self) -> int:
         return sum(summary.evals for summary in self.summaries)
 
-    @property
+    @cached_property
     def nit(self) -> int:
         return max((summary.iteration for summary in self.summaries), default=0)
 
@@ -85,6 +129,9 @@ class RunState:
         plan, fun = self.plan, self.fun
         if not self.nfev:
             return "no evaluation was finished"
+        if math.isnan(fun) and self.examples:
+            kind, message, _ = self.examples[max(self.examples, key=self.failures.__getitem__)]
+            return f"no point gave a value; the objective raised {kind}: {message:.300}"
         if math.isnan(fun):
             return "the objective was NaN, or failed, at every point"
         if self.violation > 0:
@@ -102,7 +149,7 @@ class RunState:
     @cached_property
     def tables(self) -> Tables:
         """Sorted. Each subswarm's history ends with a row for its last iteration."""
-        tables = Tables.merged([*self.logged, Logbook(self.plan.objective.space.dim).take()])
+        tables = Tables.merged([*self.logged, NewRows(self.plan.objective.space.dim).take()])
         last = np.array([(n, *s[:HISTORY_WIDTH]) for n, s in enumerate(self.summaries)], float)
         last = last.reshape(-1, 1 + HISTORY_WIDTH)
         history = tables.history

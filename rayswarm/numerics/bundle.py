@@ -15,7 +15,7 @@ from numba import from_dtype, types
 from numba.core import cgutils
 from numba.core.imputils import lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import NativeValue, models, register_model, unbox
+from numba.extending import NativeValue, intrinsic, models, register_model, unbox
 from numba.np.arrayobj import make_array, populate_array
 
 # Offsets in a tuple, and in numpy's PyArrayObject and PyVoidScalarObject.
@@ -56,6 +56,21 @@ class Bundle:
             items[self._fields.index(name)] = _item(value)
         vars(copy).update(vars(self), **changes, _items=tuple(items))
         return copy
+
+
+def address_of_bundle(bundle: Bundle) -> int:
+    """For `bundle_at`. It is valid while the bundle lives."""
+    return id(_item(bundle))
+
+
+@intrinsic
+def bundle_at(typing_context: Any, example: Any, address: Any) -> Any:
+    """The bundle of the same type as `example` at an address, inside kernels only."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[1], arguments[0].type)
+
+    return example(example, types.int64), build
 
 
 def _item(value: Any) -> Any:

@@ -21,7 +21,7 @@ Words = NDArray[np.uint32]
 
 HALF_WORD = 65535.0
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 def new_stream(*labels: int | str) -> Stream:
@@ -34,13 +34,13 @@ def new_stream(*labels: int | str) -> Stream:
 def reserve(stream: Stream, count: int) -> np.uint64:
     """Take the next `count` draws, to be read with `bits_at` or `pair_at`."""
     start = stream[0]
-    stream[0] = start + np.uint64(count) * _GOLDEN
+    stream[0] = start + np.uint64(count) * GOLDEN
     return start
 
 
 @kernel(inline=True)
 def bits_at(start: np.uint64, index: int) -> np.uint64:
-    z = np.uint64(start) + np.uint64(index + 1) * _GOLDEN
+    z = np.uint64(start) + np.uint64(index + 1) * GOLDEN
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> np.uint64(31))
@@ -120,11 +120,11 @@ def rekey(generator: np.random.Generator, stream: Stream) -> np.random.Generator
     That is several times cheaper than a new generator.
     """
     key = int(stream[0])
-    stream[0] = (key + int(_GOLDEN)) % 2**64
+    stream[0] = (key + int(GOLDEN)) % 2**64
     state = int.from_bytes(hashlib.blake2b(key.to_bytes(8), digest_size=16).digest())
     generator.bit_generator.state = {
         "bit_generator": "PCG64",
-        "state": {"state": state, "inc": int(_GOLDEN)},
+        "state": {"state": state, "inc": int(GOLDEN)},
         "has_uint32": 0,
         "uinteger": 0,
     }

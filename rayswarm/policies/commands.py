@@ -6,7 +6,7 @@ Points are in search coordinates. Whatever evaluates does so at once and counts 
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
-from rayswarm.numerics.arrays import Floats
+from rayswarm.numerics.arrays import Floats, Ints
 from rayswarm.policies.selection import Replace, Select
 
 
@@ -24,6 +24,24 @@ class Migrate(NamedTuple):
     source: int
     target: int
     migrants: int = 1
+    select: str | Select = "random"
+    copy: bool = False
+    replace: str | Replace = "worst"
+    accept: Literal["always", "better"] = "always"
+    keep: int = 0
+
+
+class MigrateAlong(NamedTuple):
+    """`Migrate` along many edges, with no Python object for each.
+
+    Attributes:
+        edges: `(k, 2)`, sources and targets. Subswarms remember the last array that they were
+            given, so give the same one again, unchanged, and it does not travel twice.
+        migrants: For each edge: a count, or below 1, a share of the source.
+    """
+
+    edges: Ints
+    migrants: float = 1
     select: str | Select = "random"
     copy: bool = False
     replace: str | Replace = "worst"
@@ -86,4 +104,4 @@ class Retune(NamedTuple):
     settings: Mapping[str, Any]
 
 
-Command = Migrate | OfferGuide | Relocate | Evaluate | Restart | Pause | Retune
+Command = Migrate | MigrateAlong | OfferGuide | Relocate | Evaluate | Restart | Pause | Retune

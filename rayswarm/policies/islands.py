@@ -1,14 +1,15 @@
 """The island model, from parts that combine freely."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, field_validator
 
 from rayswarm.errors import InputError, unknown_name
+from rayswarm.numerics.arrays import Ints
 from rayswarm.plugins import load_reference, reference_to
-from rayswarm.policies.commands import Migrate
+from rayswarm.policies.commands import MigrateAlong
 from rayswarm.policies.policy import Relaxed
 from rayswarm.policies.selection import REPLACE, SELECT
 from rayswarm.policies.topologies import Topology, edges_of
@@ -99,38 +100,29 @@ class Islands(Relaxed):
             if edges > MAX_EDGES:
                 raise SettingError(f"{edges:,} edges; the limit is {MAX_EDGES:,}", "topology")
 
+    @property
+    def foreseeable(self) -> bool:
+        return self.trigger in ("interval", "probability")
+
     def start(self, view: View) -> None:
         if self.topology != "random":
-            view.state["edges"] = np.array(self._edges(view), np.int64).reshape(-1, 2)
+            view.state["edges"] = self._edges(view)
 
-    def act(self, view: View) -> Iterator[Migrate]:
-        return self.departures(view, range(len(view.names)))
-
-    def departures(self, view: View, sources: Iterable[int]) -> Iterator[Migrate]:
-        swarms = view.swarms
-        edges = self._edges(view) if self.topology == "random" else view.state["edges"].tolist()
-        sending = set(sources)
+    def act(self, view: View) -> list[MigrateAlong]:
+        edges = self._edges(view) if self.topology == "random" else view.state["edges"]
         if self.trigger != "interval":
-            sending &= set(np.flatnonzero(self._triggered(view)).tolist())
-        for source, target in edges:
-            if source in sending:
-                share = self.migrants * swarms[source].size
-                count = int(self.migrants) if self.migrants >= 1 else max(1, round(share))
-                yield self.migration(source, target, count)
-
-    def migration(self, source: int, target: int, migrants: int) -> Migrate:
+            edges = edges[np.asarray(self._triggered(view))[edges[:, 0]]]
         copy = self.transfer == "copy"
-        return Migrate(source, target, migrants, self.select, copy, self.replace, self.accept, 1)
+        return [MigrateAlong(edges, self.migrants, self.select, copy, self.replace, self.accept, 1)]
 
     def next_stop(self, iteration: int) -> int:
         return iteration + self.interval - iteration % self.interval
 
-    def reach(self, view: View) -> list[int]:
-        slowest = min(swarm.iteration for swarm in view.swarms)
-        sent = self.next_stop(slowest)
+    def reach(self, iteration: int) -> int:
+        sent = self.next_stop(iteration)
         if self.moves_particles:  # An arrival can send a rejected migrant home.
-            sent = min(sent, self.next_stop(slowest - self.delay) + self.delay)
-        return [sent + self.delay - 1] * len(view.names)
+            sent = min(sent, self.next_stop(iteration - self.delay) + self.delay)
+        return sent + self.delay - 1
 
     def _triggered(self, view: View) -> Any:
         if self.trigger == "probability":
@@ -141,10 +133,12 @@ class Islands(Relaxed):
         least = self.diversity * np.cumsum(ranges)[-1] / len(ranges)
         return [swarm.diversity < least for swarm in view.swarms]
 
-    def _edges(self, view: View) -> list[tuple[int, int]]:
+    def _edges(self, view: View) -> Ints:
         if isinstance(self.topology, str):
-            return edges_of(self.topology, len(view.names), self.degree, view.random)
-        return self._listed_edges(view.names)
+            edges = edges_of(self.topology, len(view.names), self.degree, view.random)
+        else:
+            edges = self._listed_edges(view.names)
+        return np.array(edges, np.int64).reshape(-1, 2)
 
     def _listed_edges(self, names: list[str]) -> list[tuple[int, int]]:
         number: dict[Any, int] = {}

@@ -5,8 +5,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from rayswarm.numerics.arrays import Floats
-from rayswarm.policies.commands import Command, Migrate
+from rayswarm.policies.commands import Command
 from rayswarm.policies.view import View
 from rayswarm.settings import Settings
 
@@ -42,6 +41,14 @@ class Policy(Settings):
         """The iterations until its next turn. Called after `start` and after each `act`."""
         return self.interval
 
+    @property
+    def foreseeable(self) -> bool:
+        """Whether `act` only migrates, and reads nothing of the subswarms.
+
+        Its turn is then prepared while they still advance, which saves a message.
+        """
+        return False
+
 
 class Relaxed(Policy):
     """A policy under which subswarms need not all be at the same iteration.
@@ -56,29 +63,21 @@ class Relaxed(Policy):
 
     @property
     def staggered(self) -> bool:
-        """If so, the methods below are used in place of `act`."""
+        """If so, it is asked to `act` whenever some subswarms reach a stop, for those alone."""
         return self.delay > 0 or self.mode == "async"
 
     @property
     def moves_particles(self) -> bool:
         return False
 
-    def reach(self, view: View) -> list[int]:
-        """The iteration to which each subswarm can go without missing what is yet to be sent."""
-        raise NotImplementedError
+    def leader(self, names: list[str]) -> int | None:
+        """The subswarm whose improvements are offered to all the others as guides, if any."""
+        return None
 
     def next_stop(self, iteration: int) -> int:
         """The first later iteration at which a subswarm may send migrants."""
         return NEVER
 
-    def departures(self, view: View, sources: Iterable[int]) -> Iterable[Migrate]:
-        """What leaves these subswarms, which are at `view.iteration`. Others may be anywhere."""
-        return ()
-
-    def migration(self, source: int, target: int, migrants: int) -> Migrate:
-        """The command for an edge. It is made again when delayed migrants arrive."""
+    def reach(self, iteration: int) -> int:
+        """How far a subswarm can go and miss nothing, once all that was sent up to now is known."""
         raise NotImplementedError
-
-    def relay(self, view: View, source: int, improvements: Floats) -> Iterable[int]:
-        """The subswarms to which these improvements of one subswarm are offered as guides."""
-        return ()

@@ -6,62 +6,158 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
+from rayswarm.errors import InputError, unknown_name
 from rayswarm.numerics.arrays import Floats, Ints
+from rayswarm.numerics.bundle import Bundle
+from rayswarm.numerics.compile import kernel
+from rayswarm.numerics.fitness import better, fitness_at, set_fitness
+from rayswarm.numerics.permutation import Shuffler, key_shuffler, new_shuffler, permute
+from rayswarm.numerics.random import Stream, rekey
 from rayswarm.swarms.particles import Particles
+from rayswarm.swarms.swarm import Swarm
 
 # select(particles, count, random): the rows of up to `count` different particles.
 Select = Callable[[Particles, int, Generator], ArrayLike]
 # replace(residents, migrants, random): a different resident's row for each migrant.
 Replace = Callable[[Particles, Particles, Generator], ArrayLike]
 
-
-def _best(particles: Particles, count: int, random: Generator) -> Ints:
-    return particles.ranking()[:count]
-
-
-def _worst(particles: Particles, count: int, random: Generator) -> Ints:
-    return particles.ranking()[: -count - 1 : -1]
-
-
-def _random(particles: Particles, count: int, random: Generator) -> Ints:
-    return random.permutation(particles.size)[:count]
-
-
-def _tournament(particles: Particles, count: int, random: Generator) -> list[int]:
-    """Each is the better of two drawn from those that are left."""
-    left = particles.ranking().tolist()
-    return [left.pop(random.permutation(len(left))[:2].min()) for _ in range(count)]
-
-
-def _distances(points: Floats, point: Floats) -> Floats:
-    # A running sum has one order on every CPU.
-    return np.cumsum((points - point) ** 2, axis=1)[:, -1]
-
-
-def _most_distant(particles: Particles, count: int, random: Generator) -> Ints:
-    """Those whose personal bests are farthest from the centroid of them all."""
-    centroid = np.cumsum(particles.best_position, axis=0)[-1] / particles.size
-    return np.argsort(-_distances(particles.best_position, centroid), kind="stable")[:count]
-
-
-def _most_similar(residents: Particles, migrants: Particles, random: Generator) -> list[int]:
-    rows: list[int] = []
-    for point in migrants.best_position:
-        nearest = np.argsort(_distances(residents.best_position, point), kind="stable")
-        rows.append(next(row for row in nearest.tolist() if row not in rows))
-    return rows
-
-
-SELECT: dict[str, Select] = {
-    "best": _best,
-    "worst": _worst,
-    "random": _random,
-    "tournament": _tournament,
-    "most_distant": _most_distant,
+_BEST, _WORST, _RANDOM, _TOURNAMENT, _MOST_DISTANT, _MOST_SIMILAR = range(6)
+# The built-in rules, and the codes by which kernels know them.
+SELECT = {
+    "best": _BEST,
+    "worst": _WORST,
+    "random": _RANDOM,
+    "tournament": _TOURNAMENT,
+    "most_distant": _MOST_DISTANT,
 }
+REPLACE = {"worst": _WORST, "random": _RANDOM, "most_similar": _MOST_SIMILAR}
 
-REPLACE: dict[str, Replace] = {
-    "worst": lambda residents, migrants, random: _worst(residents, migrants.size, random),
-    "random": lambda residents, migrants, random: _random(residents, migrants.size, random),
-    "most_similar": _most_similar,
-}
+
+def code_of(name: str, known: dict[str, int]) -> int:
+    if name not in known:
+        raise unknown_name("selection or replacement", name, known)
+    return known[name]
+
+
+def apply_own(
+    rule: Select | Replace, particles: Particles, argument: int | Particles, stream: Stream
+) -> Ints:
+    """Call a user's selection, with a count, or replacement, with migrants, and check its rows."""
+    most = argument.size if isinstance(argument, Particles) else argument
+    random = rekey(np.random.Generator(np.random.PCG64(_ANY_SEED)), stream)
+    rows = np.atleast_1d(rule(particles.read_only(), argument, random))  # type: ignore[arg-type]
+    chosen, size = rows.tolist(), particles.size
+    whole = rows.ndim == 1 and (rows.dtype.kind in "iu" or not chosen)
+    if not (whole and len(set(chosen) & set(range(size))) == len(chosen) <= most):
+        raise InputError(
+            f"{getattr(rule, '__name__', rule)} must return up to {most} different rows "
+            f"from 0 to {size - 1}, not {chosen!r:.80}"
+        )
+    return np.array(chosen, np.int64)
+
+
+_ANY_SEED = np.random.SeedSequence(0)
+
+
+class Choice(Bundle):
+    """Room for choosing among up to `n` particles."""
+
+    candidates: Ints  # (n,): the rows to choose from, ascending
+    chosen: Ints  # (n,): the answer, as places in `candidates`
+    order: Ints  # (n,)
+    keys: Floats  # (n, 2)
+    centroid: Floats  # (D,)
+    shuffler: Shuffler
+
+    @classmethod
+    def among(cls, size: int, dim: int) -> "Choice":
+        rows = np.empty((3, size), np.int64)
+        return cls(*rows, np.empty((size, 2)), np.empty(dim), new_shuffler())
+
+
+@kernel(inline=True)
+def _precedes(keys: Floats, one: int, other: int, backward: bool) -> bool:
+    first, second = fitness_at(keys, one), fitness_at(keys, other)
+    return (better(first, second) or (first == second and one < other)) != backward
+
+
+@kernel(inline=True)
+def _sink(keys: Floats, heap: Ints, size: int, entry: int, backward: bool) -> None:
+    """Put an entry in place of the top of a heap whose top comes last."""
+    place = 0
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        child += child + 1 < size and _precedes(keys, heap[child], heap[child + 1], backward)
+        if _precedes(keys, heap[child], entry, backward):
+            break
+        heap[place], place = heap[child], child
+    heap[place] = entry
+
+
+@kernel
+def _first_by_key(keys: Floats, size: int, count: int, backward: bool, heap: Ints) -> None:
+    """The first `count` of a stable sort of `keys[:size]`, or of its reverse."""
+    for entry in range(count):
+        place = entry
+        while place and _precedes(keys, heap[(place - 1) // 2], entry, backward):
+            heap[place], place = heap[(place - 1) // 2], (place - 1) // 2
+        heap[place] = entry
+    for entry in range(count, size):
+        if _precedes(keys, entry, heap[0], backward):
+            _sink(keys, heap, count, entry, backward)
+    for last in range(count - 1, 0, -1):
+        entry, heap[last] = heap[last], heap[0]
+        _sink(keys, heap, last, entry, backward)
+
+
+@kernel
+def _measure(swarm: Swarm, choice: Choice, size: int, point: Floats, sign: float) -> None:
+    """Make the keys the squared distances of personal bests from a point, times a sign."""
+    for place in range(size):
+        best, total = swarm.best_position[choice.candidates[place]], 0.0
+        for d in range(len(best)):
+            total += (best[d] - point[d]) * (best[d] - point[d])
+        choice.keys[place, 1] = sign * total
+
+
+@kernel
+def choose(code: int, swarm: Swarm, size: int, count: int, stream: Stream, choice: Choice) -> None:
+    """Fill `choice.chosen[:count]` from `size` candidates, judged by their personal bests."""
+    chosen, order, keys = choice.chosen, choice.order, choice.keys
+    if code == _RANDOM:
+        key_shuffler(choice.shuffler, stream)
+        permute(choice.shuffler, chosen[:size])
+        return
+    for place in range(size):
+        set_fitness(keys, place, fitness_at(swarm.best_fitness, choice.candidates[place]))
+    if code == _MOST_DISTANT:
+        for d in range(len(choice.centroid)):
+            total = 0.0
+            for place in range(size):
+                total += swarm.best_position[choice.candidates[place], d]
+                keys[place, 0] = 0.0
+            choice.centroid[d] = total / size
+        _measure(swarm, choice, size, choice.centroid, -1.0)
+    _first_by_key(keys, size, size if code == _TOURNAMENT else count, code == _WORST, chosen)
+    if code == _TOURNAMENT:  # Each is the better of two drawn from those that are left.
+        key_shuffler(choice.shuffler, stream)
+        for taken in range(count):
+            permute(choice.shuffler, order[: size - taken])
+            rank = taken + min(order[0], order[min(1, size - taken - 1)])
+            for place in range(rank, taken, -1):
+                chosen[place], chosen[place - 1] = chosen[place - 1], chosen[place]
+
+
+@kernel
+def make_room(code: int, swarm: Swarm, arriving: Floats, column: int, choice: Choice) -> None:
+    """Fill `choice.chosen` with a resident for each row, whose personal best starts at `column`."""
+    size = len(swarm.id)
+    for row in range(size):
+        choice.candidates[row], choice.keys[row, 0] = row, 0.0
+    if code != _MOST_SIMILAR:
+        choose(code, swarm, size, len(arriving), swarm.stream, choice)
+        return
+    for index in range(len(arriving)):
+        _measure(swarm, choice, size, arriving[index][column:], 1.0)
+        _first_by_key(choice.keys, size, 1, False, choice.chosen[index:])
+        choice.keys[choice.chosen[index], 0] = 1.0  # Taken, so it comes last from now on.

@@ -17,11 +17,14 @@ _DRAWS_PER_TURN = 0xD1342543DE82EF95  # Odd, and unrelated to the step within a 
 
 
 class Engine(Protocol):
-    summaries: list[Summary]
-    evals: int
+    """What a view asks of the run. Subswarms have the run's numbers here, not a scope's."""
 
-    def carry_out(self, view: "View", commands: Iterable[Command]) -> list[Any]: ...
-    def ask_each(self, numbers: list[int], method: str) -> list[Any]: ...
+    def summaries(self) -> list[Summary]: ...
+    def evals(self) -> int: ...
+    def carry_out(self, view: "View", commands: Iterable[Command], now: bool) -> list[Any]: ...
+    def particles(self, swarm: int) -> Particles: ...
+    def champion(self, swarm: int) -> Floats: ...
+    def optima(self) -> list[tuple[Floats, Floats] | None]: ...
 
 
 class View:
@@ -38,7 +41,8 @@ class View:
     def __init__(self, engine: Engine, plan: Any, number: int, scope: list[int]) -> None:
         self.space: Space = plan.objective.space
         self.max_evals: int = plan.max_evals
-        self.names: list[str] = [plan.algorithm.names[swarm] for swarm in scope]
+        names = plan.algorithm.names
+        self.names: list[str] = [names[swarm] for swarm in scope]
         self.iteration = 0
         self.state: State = {}
         self.improvements = np.empty((0, POINT + self.space.dim))
@@ -57,13 +61,13 @@ class View:
 
     @property
     def swarms(self) -> list[Summary]:
-        summaries = self._engine.summaries
+        summaries = self._engine.summaries()
         return [summaries[number] for number in self.scope]
 
     @property
     def evals(self) -> int:
         """Spent so far by the whole run."""
-        return self._engine.evals
+        return self._engine.evals()
 
     @property
     def progress(self) -> float:
@@ -87,16 +91,17 @@ class View:
 
     def run(self, *commands: Command) -> list[Any]:
         """Carry out commands now rather than after `act`, and return what each gave."""
-        return self._engine.carry_out(self, commands)
+        return self._engine.carry_out(self, commands, now=True)
 
     def particles(self, swarm: int) -> Particles:
         """A copy of a subswarm's particles. On a cluster they all travel, so ask sparingly."""
-        return self._engine.ask_each([self.scope[swarm]], "copy_particles")[0]
+        return self._engine.particles(self.scope[swarm])
 
     def champion(self, swarm: int) -> Floats:
         """The best point that a subswarm ever held."""
-        return self._engine.ask_each([self.scope[swarm]], "champion")[0][POINT:]
+        return self._engine.champion(self.scope[swarm])[POINT:]
 
     def optima(self) -> list[tuple[Floats, Floats] | None]:
         """For each subswarm, what its rule's `optima` returns."""
-        return self._engine.ask_each(self.scope, "optima")
+        found = self._engine.optima()
+        return [found[number] for number in self.scope]

@@ -47,7 +47,12 @@ def assemble(
     status.guided = rule.guided
     status.own_inertias = not np.isnan(seats.own_inertia).all()
 
-    links = link(rule.neighborhood, seats.slot, grid_width, rule.complete_at, status.key)
+    common = not status.completing and seats.slot.tolist() == list(range(size))
+    key = rule.neighborhood, size, grid_width
+    links = workspace.links.get(key) if common else None
+    links = links or link(rule.neighborhood, seats.slot, grid_width, rule.complete_at, status.key)
+    if common:
+        workspace.links[key] = links
     return Swarm(
         **particles._asdict(),
         **links._asdict(),

@@ -76,14 +76,14 @@ def _call_objective(gate: Gate, status: np.record, count: int) -> None:
     if len(gate.special):
         convert(gate.special, gate.limits[2], gate.limits[3], gate.points, count)
     values = gate.values[:count]
-    if status.compiled and call_compiled(status.compiled, gate.points[:count], gate.data, values):
+    if status.compiled and call_compiled(status.compiled, gate.points[:count], (gate.data, values)):
         for index in range(count):
             value = status.sign * values[index]
             set_fitness(gate.results, index, (0.0, value) if value == value else NO_FITNESS)
     else:
         # Also after a compiled objective raised: Python knows what the user wants done.
         status.failed = True
-        call_back(status.callback, count)
+        call_back(status.callback, status.number, count)
 
 
 @kernel

@@ -12,6 +12,7 @@ from rayswarm.swarms.swarm import Swarm
 
 # All that a rule or a policy remembers. It is stored in checkpoints, so it holds only arrays.
 State = dict[str, NDArray[Any]]
+KernelCall = tuple[Any, ...]
 
 # Clerc and Kennedy's constriction, written as an inertia weight and two coefficients.
 CONSTRICTED_INERTIA = 0.72984
@@ -83,6 +84,15 @@ class Rule(Settings):
 
     def advance(self, swarm: Swarm, state: State) -> None:
         """Run `while next_iteration(swarm): ...` on at least one particle."""
+        kernel, *arguments = self.kernel_call(swarm, state)
+        kernel(swarm, *arguments)
+
+    def kernel_call(self, swarm: Swarm, state: State) -> KernelCall:
+        """In place of `advance`, if that is one call: the kernel, and its arguments after `swarm`.
+
+        They are used until the subswarm's size, settings or state are replaced. Without a state
+        they serve all subswarms of this size, and thousands then advance in one call.
+        """
         raise NotImplementedError
 
     @property

@@ -1,6 +1,7 @@
 """What a rule's kernel works on: the arrays of one subswarm, in search coordinates."""
 
 import ctypes
+import struct
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,7 +48,9 @@ class Summary(NamedTuple):
 HISTORY_WIDTH = 6
 
 _CONTROLS = {
+    "number": int,  # In the run.
     "improved": bool,  # The champion changed since it was last reported.
+    "stale": bool,  # Particles have arrived since the summary was made.
     "key": int,  # Seeds what must come out the same each time the swarm is assembled.
     "constrained": bool,
     # The iteration in hand
@@ -98,6 +101,12 @@ class Status(ctypes.Structure):
 
 
 _RECORD = np.dtype(Status)
+# A summary is the first bytes of a status, and travels as those.
+SUMMARY_BYTES = struct.Struct("".join(_C_TYPES[k]._type_ for k in Summary.__annotations__.values()))
+
+
+def read_summaries(packed: bytes) -> list[Summary]:
+    return [tuple.__new__(Summary, fields) for fields in SUMMARY_BYTES.iter_unpack(packed)]
 
 
 class Gate(Bundle):

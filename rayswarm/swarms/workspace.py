@@ -9,6 +9,7 @@ import numpy as np
 
 from rayswarm.numerics.arrays import Floats, aligned
 from rayswarm.problems.space import Space
+from rayswarm.swarms.neighborhoods import Links
 
 # Particles move in blocks of about this many coordinates, which fit the first-level cache.
 _BLOCK = 512
@@ -20,6 +21,7 @@ class Workspace:
     Attributes:
         rows: The most particles in a block. Whole vectors leave a loop no slow remainder.
         box: `(2, rows, D)`, the bounds in every row.
+        links: Of full neighborhoods that never change, by kind, size and width.
     """
 
     def __init__(self, space: Space) -> None:
@@ -32,6 +34,7 @@ class Workspace:
         ranges = space.high - space.low
         self._ranges = np.where(np.isfinite(ranges), ranges, space.start_high - space.start_low)
         self._scratch = aligned(1, 2 * self.rows, space.dim)[0]
+        self.links: dict[tuple[str, int, int], Links] = {}
         self._speeds: dict[float | None, Floats] = {}
         self._points = np.empty((0, space.dim))
 

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
 from rayswarm.engine.storage.files import FORMAT_VERSION, check_format, write_atomically
+from rayswarm.engine.storage.snapshot import CHECKPOINT, TABLES, by_field, by_key
 from rayswarm.engine.storage.tables import Tables
 from rayswarm.errors import InputError
 
@@ -22,6 +23,8 @@ _LATEST, _PREVIOUS = "checkpoint/latest.bin", "checkpoint/previous.bin"
 
 
 class Checkpoint(NamedTuple):
+    """What `resume` goes on from."""
+
     experiment: dict[str, Any] | None
     planned_iterations: int
     snapshot: dict[str, Any] | None = None  # None until the first particles are evaluated.
@@ -44,8 +47,8 @@ def write_checkpoint(directory: Path, checkpoint: Checkpoint) -> None:
         size += array.nbytes
         return {"$array": entry}
 
-    tables = [Tables.merged(list(checkpoint.tables))._asdict()] if checkpoint.tables else []
-    content = {"format_version": FORMAT_VERSION, **checkpoint._asdict(), "tables": tables}
+    tables = [by_key(Tables.merged(checkpoint.tables), TABLES)] if checkpoint.tables else []
+    content = {"format_version": FORMAT_VERSION, **by_key(checkpoint, CHECKPOINT), "tables": tables}
     header = json.dumps(content, default=place).encode() + b"\n"
     checksum = 0
     for block in (header, *blocks):
@@ -92,5 +95,5 @@ def _parse(data: bytes, path: Path) -> Checkpoint:
         return array.reshape(shape).copy()
 
     content = json.loads(data[:start], object_hook=fetch)
-    content["tables"] = tuple(Tables(**tables) for tables in content["tables"])
-    return Checkpoint._make(content[field] for field in Checkpoint._fields)
+    content["tables"] = tuple(Tables(**by_field(tables, TABLES)) for tables in content["tables"])
+    return Checkpoint(**by_field(content, CHECKPOINT))

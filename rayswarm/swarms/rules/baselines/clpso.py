@@ -17,6 +17,7 @@ from rayswarm.swarms.motion import pull, step
 from rayswarm.swarms.rule import (
     Bounds,
     Coefficient,
+    KernelCall,
     Rule,
     Schedule,
     Size,
@@ -55,8 +56,8 @@ class CLPSO(Rule):
     def memory_width(self, dim: int) -> int:
         return _EXEMPLARS + dim
 
-    def advance(self, swarm: Swarm, state: State) -> None:
-        _advance(swarm, self.c, self.refresh, self.learning)
+    def kernel_call(self, swarm: Swarm, state: State) -> KernelCall:
+        return _advance, self.c, self.refresh, self.learning
 
 
 @kernel(inline=True)

@@ -13,7 +13,16 @@ from rayswarm.numerics.fitness import better, fitness_at
 from rayswarm.numerics.random import below
 from rayswarm.swarms.iteration import next_iteration
 from rayswarm.swarms.motion import pull, step
-from rayswarm.swarms.rule import Bounds, Coefficient, Rule, Schedule, Size, SpeedLimit, State
+from rayswarm.swarms.rule import (
+    Bounds,
+    Coefficient,
+    KernelCall,
+    Rule,
+    Schedule,
+    Size,
+    SpeedLimit,
+    State,
+)
 from rayswarm.swarms.swarm import Swarm
 
 # The particles stand in a shuffled line, which is cut into groups. Row k of the memory holds who
@@ -44,8 +53,8 @@ class DMS(Rule):
     def memory_width(self, dim: int) -> int:
         return 3
 
-    def advance(self, swarm: Swarm, state: State) -> None:
-        _advance(swarm, self.c1, self.c2, self.group, self.regroup, self.unite_at)
+    def kernel_call(self, swarm: Swarm, state: State) -> KernelCall:
+        return _advance, self.c1, self.c2, self.group, self.regroup, self.unite_at
 
 
 @kernel(inline=True)

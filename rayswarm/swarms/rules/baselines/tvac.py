@@ -1,7 +1,7 @@
 """Time-varying acceleration coefficients (Ratnaweera, Halgamuge and Watson, 2004)."""
 
 from rayswarm.swarms.neighborhoods import Neighborhood
-from rayswarm.swarms.rule import Rule, Schedule, Size, SpeedLimit, State
+from rayswarm.swarms.rule import KernelCall, Rule, Schedule, Size, SpeedLimit, State
 from rayswarm.swarms.rules.standard.pso import FirstAndLast, fly
 from rayswarm.swarms.swarm import Swarm
 
@@ -16,5 +16,5 @@ class TVAC(Rule):
     c1: FirstAndLast = (2.5, 0.5)
     c2: FirstAndLast = (0.5, 2.5)
 
-    def advance(self, swarm: Swarm, state: State) -> None:
-        fly(swarm, self.c1, self.c2)
+    def kernel_call(self, swarm: Swarm, state: State) -> KernelCall:
+        return fly, self.c1, self.c2

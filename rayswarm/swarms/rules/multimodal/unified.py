@@ -11,7 +11,7 @@ from rayswarm.numerics.random import pair_at, reserve
 from rayswarm.swarms.iteration import next_iteration
 from rayswarm.swarms.motion import best_neighbor, step
 from rayswarm.swarms.neighborhoods import Neighborhood
-from rayswarm.swarms.rule import Coefficient, Schedule, State
+from rayswarm.swarms.rule import Coefficient, KernelCall, Schedule, State
 from rayswarm.swarms.rules.multimodal.base import Multimodal
 from rayswarm.swarms.swarm import Swarm
 
@@ -39,11 +39,11 @@ class Unified(Multimodal):
     mutate: Literal["none", "global", "local"] = "none"
     mutation: tuple[float, Coefficient] = (0.0, 0.01)
 
-    def advance(self, swarm: Swarm, state: State) -> None:
+    def kernel_call(self, swarm: Swarm, state: State) -> KernelCall:
         u = self.unification
         mutate = {"none": _NONE, "global": _GLOBAL, "local": _LOCAL}[self.mutate]
         schedule = u if isinstance(u, tuple) else (u, u)
-        _advance(swarm, self.c1, self.c2, schedule, mutate, self.mutation)
+        return _advance, self.c1, self.c2, schedule, mutate, self.mutation
 
 
 @kernel(inline=True)

@@ -11,7 +11,7 @@ from rayswarm.numerics.random import pair_at, reserve
 from rayswarm.swarms.iteration import next_iteration
 from rayswarm.swarms.motion import gather_guides, step
 from rayswarm.swarms.neighborhoods import Neighborhood
-from rayswarm.swarms.rule import Coefficient, Rule, Size, State
+from rayswarm.swarms.rule import Coefficient, KernelCall, Rule, Size, State
 from rayswarm.swarms.swarm import Swarm
 
 
@@ -23,8 +23,8 @@ class XPSO(Rule):
     c1: Coefficient = 2.05
     c2: Coefficient = 2.05
 
-    def advance(self, swarm: Swarm, state: State) -> None:
-        _advance(swarm, self.c1, self.c2)
+    def kernel_call(self, swarm: Swarm, state: State) -> KernelCall:
+        return _advance, self.c1, self.c2
 
 
 @kernel

@@ -21,6 +21,7 @@ from rayswarm.swarms.neighborhoods import Neighborhood
 from rayswarm.swarms.rule import (
     Bounds,
     Coefficient,
+    KernelCall,
     Rule,
     Schedule,
     Size,
@@ -48,8 +49,8 @@ class Master(_Pattern):
 
     beta: Range = (0.0, 1.0)
 
-    def advance(self, swarm: Swarm, state: State) -> None:
-        _advance_master(swarm, self.c, self.beta)
+    def kernel_call(self, swarm: Swarm, state: State) -> KernelCall:
+        return _advance_master, self.c, self.beta
 
 
 class Slave(_Pattern):
@@ -70,9 +71,15 @@ class Slave(_Pattern):
     def new_state(self, swarm: Swarm) -> State:
         return {"stalled": np.zeros(1, np.int64), "standard": np.full((1, 2), np.inf)}
 
-    def advance(self, swarm: Swarm, state: State) -> None:
-        _advance_slave(
-            swarm, self.c, self.alpha, self.beta, self.patience, state["stalled"], state["standard"]
+    def kernel_call(self, swarm: Swarm, state: State) -> KernelCall:
+        return (
+            _advance_slave,
+            self.c,
+            self.alpha,
+            self.beta,
+            self.patience,
+            state["stalled"],
+            state["standard"],
         )
 
 

@@ -14,7 +14,7 @@ from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import better, fitness_at, informative
 from rayswarm.swarms.iteration import next_iteration
 from rayswarm.swarms.motion import neighbor, pull, step
-from rayswarm.swarms.rule import CONSTRICTED_PULL, Coefficient, Rule, State
+from rayswarm.swarms.rule import CONSTRICTED_PULL, Coefficient, KernelCall, Rule, State
 from rayswarm.swarms.rules.standard.stereotyping import Clustered, lloyd_step
 from rayswarm.swarms.swarm import Swarm
 
@@ -29,13 +29,13 @@ class UnweightedFIPS(Rule):
 
     weighting: ClassVar[int] = _EQUAL
 
-    def advance(self, swarm: Swarm, state: State) -> None:
+    def kernel_call(self, swarm: Swarm, state: State) -> KernelCall:
         size, dim = swarm.position.shape
         terms = 2 + (size if self.neighborhood == "global" else swarm.neighbors.shape[1])
         shape = (len(swarm.low), terms)
         centres = state["centres"] if state else np.empty((0, dim))
         scratch = np.empty(size, np.int64), np.empty(shape, np.int64), np.empty(shape)
-        _advance(swarm, self.c1, self.c2, self.weighting, centres, *scratch)
+        return _advance, self.c1, self.c2, self.weighting, centres, *scratch
 
 
 class WeightedFIPS(UnweightedFIPS):

@@ -4,7 +4,7 @@ from rayswarm.numerics.arrays import flat
 from rayswarm.numerics.compile import kernel
 from rayswarm.swarms.iteration import next_iteration
 from rayswarm.swarms.motion import gather_guides, pull, step
-from rayswarm.swarms.rule import CONSTRICTED_PULL, Coefficient, Rule, State
+from rayswarm.swarms.rule import CONSTRICTED_PULL, Coefficient, KernelCall, Rule, State
 from rayswarm.swarms.swarm import Swarm
 
 FirstAndLast = tuple[Coefficient, Coefficient]
@@ -16,8 +16,8 @@ class PSO(Rule):
     c1: Coefficient = CONSTRICTED_PULL
     c2: Coefficient = CONSTRICTED_PULL
 
-    def advance(self, swarm: Swarm, state: State) -> None:
-        fly(swarm, (self.c1, self.c1), (self.c2, self.c2))
+    def kernel_call(self, swarm: Swarm, state: State) -> KernelCall:
+        return fly, (self.c1, self.c1), (self.c2, self.c2)
 
 
 @kernel

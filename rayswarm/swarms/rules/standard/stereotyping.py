@@ -9,7 +9,7 @@ from rayswarm.numerics.fitness import fitness_at, informative
 from rayswarm.numerics.reductions import squared_distance
 from rayswarm.swarms.iteration import next_iteration
 from rayswarm.swarms.motion import gather_guides, pull, step
-from rayswarm.swarms.rule import CONSTRICTED_PULL, Coefficient, Rule, State
+from rayswarm.swarms.rule import CONSTRICTED_PULL, Coefficient, KernelCall, Rule, State
 from rayswarm.swarms.swarm import Swarm
 
 
@@ -30,8 +30,8 @@ class Stereotyping(Clustered):
     c1: Coefficient = CONSTRICTED_PULL
     c2: Coefficient = CONSTRICTED_PULL
 
-    def advance(self, swarm: Swarm, state: State) -> None:
-        _advance(swarm, self.c1, self.c2, state["centres"], np.empty_like(swarm.id))
+    def kernel_call(self, swarm: Swarm, state: State) -> KernelCall:
+        return _advance, self.c1, self.c2, state["centres"], np.empty_like(swarm.id)
 
 
 @kernel(inline=True)

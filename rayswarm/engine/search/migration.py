@@ -1,0 +1,186 @@
+"""A group's side of migration: selecting at its sources, and settling at its targets."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rayswarm.engine.plan import Plan
+from rayswarm.engine.search.subswarm import Shared, Subswarm
+from rayswarm.engine.storage.tables import NewRows
+from rayswarm.numerics.arrays import Floats, Ints
+from rayswarm.policies import migrants as kernels
+from rayswarm.policies.migrants import (
+    AT,
+    BETTER,
+    BODY,
+    CHOSEN,
+    COPY,
+    EDGE,
+    HOMEBOUND,
+    LEFT,
+    REPLACE,
+    ROWS,
+    SELECT,
+    SWARM,
+    particles_of,
+)
+from rayswarm.policies.policy import NEVER
+from rayswarm.policies.selection import apply_own
+from rayswarm.swarms.swarm import ITERATION, POINT, POLICY, SOURCE, TARGET
+from rayswarm.swarms.together import Swarms
+
+
+class Share(NamedTuple):
+    """The edges of one turn that start in one group, sorted by source."""
+
+    edges: Floats
+    functions: list[Any]  # The user's selections and replacements.
+    cut: bool  # Some end in another group.
+    moves: bool  # Some do not copy.
+
+
+class Migration:
+    """Holds the migrants that a group has selected, and those that wait for it.
+
+    Attributes:
+        emigrants: Delayed migrants for other groups, until they are reported.
+    """
+
+    def __init__(
+        self, plan: Plan, subswarms: list[Subswarm], swarms: Swarms, shared: Shared, rows: NewRows
+    ) -> None:
+        self.emigrants: list[Floats] = []
+        self._policies: list[Any] = plan.algorithm.policies
+        self._subswarms, self._swarms, self._shared, self._rows = subswarms, swarms, shared, rows
+        self._width = BODY + 3 * plan.objective.space.dim
+        self._shares: dict[int, Share] = {}  # The last of each policy.
+        self._streams = np.empty(len(subswarms), np.uint64)
+        self._landing: list[Floats] = []  # For the present turn.
+        self._order: Ints | None = None
+        self.delayed: list[Floats] = []
+
+    def select(self, policy: int, share: Share | None) -> Floats | None:
+        """Choose migrants, and return those for other groups. Nothing changes until `depart`."""
+        share = self._shares[policy] = share or self._shares[policy]
+        edges, cursor, choice = share.edges, kernels.new_cursor(), self._shared.choice
+        most = kernels.most_migrants(self._swarms, edges)
+        migrants, origins = np.empty((most, self._width)), np.empty(most, np.int64)
+        arguments = self._swarms, edges, choice, cursor, self._streams, migrants, origins
+        while count := kernels.select(*arguments):
+            rule, index = share.functions[~int(edges[cursor[AT], SELECT])], cursor[SWARM]
+            candidates = self._subswarms[index].particles.take(choice.candidates[: cursor[LEFT]])
+            self._give(cursor, apply_own(rule, candidates, count, self._streams[index:]))
+        migrants = migrants[: cursor[ROWS]]
+        self._selected = share, migrants, origins[: len(migrants)]
+        return migrants[~self._for_us(migrants)] if share.cut else None
+
+    def depart(self, delayed: bool) -> None:
+        """Let those that were last selected leave."""
+        share, migrants, origins = self._selected
+        kernels.commit_streams(self._swarms, share.edges, self._streams)
+        if share.moves:
+            moved = np.flatnonzero(migrants[:, COPY] == 0)
+            sources, starts = np.unique(migrants[moved, SOURCE], return_index=True)
+            for source, rows in zip(sources, np.split(origins[moved], starts[1:]), strict=False):
+                self._subswarms[int(source) - self._shared.first].remove(rows)
+        if delayed:
+            self._hold(migrants)
+        else:
+            self._landing.append(migrants)
+
+    def admit(self, migrants: Floats) -> None:
+        """Take migrants from other groups, for the present turn."""
+        self._landing.append(migrants)
+
+    def deliver(self, end_edge: int, functions: Sequence[Any]) -> list[Floats]:
+        """Settle the turn's migrants, up to an edge or all. Returns those that must go home."""
+        if not self._landing:
+            return []
+        if self._order is None:
+            self._landing = [_joined(self._landing)]
+            self._order = self._landing[0][:, EDGE].argsort(kind="stable")
+        rejected, self._order = self._settle(self._landing[0], self._order, end_edge, functions)
+        if end_edge == NEVER:
+            self._landing, self._order = [], None
+        return rejected
+
+    def arrive(self) -> int:
+        """Settle the delayed migrants that are due. Returns when the next ones are."""
+        now = self._subswarms[0].status.iteration
+        due, later = [], []
+        for block in self.delayed:
+            ripe = block[:, ITERATION] <= now
+            count = np.count_nonzero(ripe)
+            due += [block if count == len(block) else block[ripe]] if count else []
+            later += [block[~ripe] if count else block] if count < len(block) else []
+        self.delayed = later
+        if due:
+            migrants = _joined(due)
+            order = np.lexsort(migrants[:, [EDGE, SOURCE, HOMEBOUND, POLICY, ITERATION]].T)
+            for homebound in self._settle(migrants, order, NEVER, ())[0]:
+                self._hold(homebound)
+        return int(min((block[:, ITERATION].min() for block in self.delayed), default=NEVER))
+
+    def _hold(self, migrants: Floats) -> None:
+        """Keep migrants of one policy until its delay is over, or pass them on."""
+        if len(migrants):
+            policy = self._policies[int(migrants[0, POLICY])]
+            now = self._subswarms[0].status.iteration
+            migrants[:, ITERATION] = 0 if policy.mode == "async" else now + policy.delay
+            ours = self._for_us(migrants)
+            if not ours.all():
+                self.emigrants.append(migrants[~ours])
+                migrants = migrants[ours]
+            self.delayed += [migrants] if len(migrants) else []
+
+    def _settle(
+        self, migrants: Floats, order: Ints, end_edge: int, functions: Sequence[Any]
+    ) -> tuple[list[Floats], Ints]:
+        """Returns the homebound, and the rest of `order`."""
+        cursor, heads, homebound = kernels.new_cursor(), np.empty((len(order), POINT)), []
+        while count := kernels.settle(
+            self._swarms, migrants, order, end_edge, self._shared.choice, cursor, heads
+        ):
+            arriving = migrants[order[cursor[AT]] :][:count]
+            lead = arriving[0]
+            subswarm = self._subswarms[int(lead[TARGET]) - self._shared.first]
+            if lead[COPY]:
+                # A function cannot be stored with a delayed migrant, so its policy is asked.
+                policy, residents = self._policies[int(lead[POLICY])], subswarm.particles
+                rule = functions[~int(lead[REPLACE])] if functions else policy.replace
+                housed = particles_of(arriving[: residents.size])
+                rows = apply_own(rule, residents, housed, subswarm.swarm.stream)
+            else:
+                rows = _join(subswarm, arriving)
+                if len(rejected := arriving[rows < 0]):
+                    rejected[:, [SOURCE, TARGET]] = lead[TARGET], lead[SOURCE]
+                    rejected[:, HOMEBOUND], rejected[:, BETTER] = True, False
+                    homebound.append(rejected)
+            self._give(cursor, rows)
+        self._rows.migrations.append(heads[: cursor[ROWS]])
+        return homebound, order[cursor[AT] :]
+
+    def _give(self, cursor: Ints, rows: Ints) -> None:
+        self._shared.choice_among(len(rows)).chosen[: len(rows)] = rows
+        cursor[CHOSEN] = len(rows)
+
+    def _for_us(self, migrants: Floats) -> np.ndarray:
+        index = migrants[:, TARGET] - self._shared.first
+        return (index >= 0) & (index < len(self._subswarms))
+
+
+def _join(subswarm: Subswarm, arriving: Floats) -> Ints:
+    """Make room for moved particles. Returns each one's row, or -1 if it is rejected."""
+    newcomers, size = particles_of(arriving), subswarm.particles.size
+    accepted = np.ones(newcomers.size, bool)
+    if arriving[0, BETTER] and size:
+        worst = max(subswarm.particles.best_fitness.tolist())
+        accepted[:] = [fitness < worst for fitness in newcomers.best_fitness.tolist()]
+    if accepted.any():
+        subswarm.append(newcomers.take(np.flatnonzero(accepted)))
+    return np.where(accepted, size + accepted.cumsum() - 1, -1)
+
+
+def _joined(blocks: list[Floats]) -> Floats:
+    return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)

@@ -1,0 +1,139 @@
+"""The driver's record of finished evaluations: the newest in memory, and all in a file.
+
+The file is only appended to. Each frame is two lengths and a CRC-32, a piece of JSON, and the rows
+of a `Records` table. A frame that is torn ends the log.
+"""
+
+import contextlib
+import itertools
+import json
+import logging
+import os
+import struct
+import time
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from rayswarm.engine.evaluation.log import BEGAN, NUMBER, SWARM, Records
+from rayswarm.problems.objective import Failure
+
+FILE = "evaluations.log"
+MAX_BYTES = 4 << 30
+
+_HEADER = struct.Struct("<III")
+# Quick evaluations are written together, at least this often, and slower ones at once.
+_SECONDS_BETWEEN_WRITES, _SLOW_SECONDS = 0.2, 0.01
+_SECONDS_BETWEEN_SYNCS = 1.0
+_LONGEST_MESSAGE = 2000
+
+
+class EvaluationLog:
+    """Takes records from any executor.
+
+    Attributes:
+        stopped: Why the file takes no more, if it does not.
+    """
+
+    def __init__(self, file: IO[bytes] | None = None) -> None:
+        """`file` is unbuffered, and may hold the frames of an earlier run."""
+        self.stopped: str | None = None
+        self._file = file
+        self._recent: list[Records] = []  # Since the last snapshot.
+        self._unwritten: list[Records] = []
+        self._written = self._synced = 0.0
+        self._size = 0
+
+    def reopen(self, evals: list[int]) -> None:
+        """Read what came after a snapshot with these evaluations, and cut off a torn end."""
+        assert self._file is not None
+        for records, self._size in frames(self._file):  # noqa: B020
+            self._recent += _after(records, evals)
+        self._file.truncate(self._size)
+
+    def add(self, records: Records) -> None:
+        self._recent.append(records)
+        if self._file is not None and not self.stopped:
+            self._unwritten.append(records)
+            now = time.time()
+            slow = now - records.table[0, BEGAN] >= _SLOW_SECONDS
+            if slow or now - self._written >= _SECONDS_BETWEEN_WRITES:
+                self.flush()
+
+    def forget(self, evals: list[int]) -> None:
+        """Drop from memory what a snapshot with these evaluations already reflects."""
+        self._recent = _after(Records.joined(self._recent), evals) if self._recent else []
+
+    def recent(self) -> Records | None:
+        """The evaluations since the last snapshot."""
+        if len(self._recent) > 1:
+            self._recent = [Records.joined(self._recent)]
+        return self._recent[0] if self._recent else None
+
+    def flush(self) -> None:
+        if not self._unwritten or self._file is None:
+            return
+        frame = _frame(Records.joined(self._unwritten))
+        self._written = time.time()
+        try:
+            if self._size + len(frame) > MAX_BYTES:
+                raise OSError(0, f"it has reached its limit of {MAX_BYTES / 2**30:g} GiB")
+            done = 0
+            while done < len(frame):
+                done += os.pwrite(self._file.fileno(), frame[done:], self._size + done)
+            self._size, self._unwritten = self._size + len(frame), []
+            if self._written - self._synced >= _SECONDS_BETWEEN_SYNCS:
+                self._synced = self._written
+                os.fsync(self._file.fileno())
+        except OSError as error:
+            self.stopped, self._unwritten = error.strerror, []
+            with contextlib.suppress(OSError):
+                self._file.truncate(self._size)
+            logging.getLogger("rayswarm").warning(
+                "The log of evaluations has stopped: %s. The run goes on without it.", self.stopped
+            )
+
+
+def read_after(path: Path, evals: list[int]) -> Records | None:
+    """What a log, which may be growing, holds beyond a snapshot with these evaluations."""
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        if parts := [part for records, _ in frames(file) for part in _after(records, evals)]:
+            return Records.joined(parts)
+    return None
+
+
+def frames(file: IO[bytes]) -> Iterator[tuple[Records, int]]:
+    """Each whole frame, and where it ends."""
+    end, size = 0, os.fstat(file.fileno()).st_size
+    while end + _HEADER.size <= size:
+        text, table, checksum = _HEADER.unpack(os.pread(file.fileno(), _HEADER.size, end))
+        start, end = end + _HEADER.size, end + _HEADER.size + text + table
+        if not table or end > size:
+            return
+        if zlib.crc32(data := os.pread(file.fileno(), text + table, start)) != checksum:
+            return
+        content = json.loads(data[:text])
+        nodes = [node for node, count in content["nodes"] for _ in range(count)]
+        failures = {row: Failure(kind, message, "") for row, kind, message in content["failures"]}
+        rows = np.frombuffer(data[text:], "<f8").reshape(len(nodes), -1)
+        yield Records(rows, nodes, failures), end
+
+
+def _frame(records: Records) -> bytes:
+    failures = records.failures.items()
+    content = {
+        "nodes": [(node, len(list(rows))) for node, rows in itertools.groupby(records.nodes)],
+        "failures": [(row, each.kind, each.message[:_LONGEST_MESSAGE]) for row, each in failures],
+    }
+    text, table = json.dumps(content).encode(), records.table.astype("<f8", copy=False).tobytes()
+    return _HEADER.pack(len(text), len(table), zlib.crc32(table, zlib.crc32(text))) + text + table
+
+
+def _after(records: Records, evals: list[int]) -> list[Records]:
+    if evals:
+        reached = np.array(evals)[records.table[:, SWARM].astype(np.int64)]
+        records = records.where(records.table[:, NUMBER] >= reached)
+    return [records] if records.nodes else []

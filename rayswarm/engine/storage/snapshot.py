@@ -1,0 +1,50 @@
+"""The keys under which a snapshot is stored. They never change, whatever a field is called."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rayswarm.swarms.rule import State
+from rayswarm.swarms.swarm import Summary
+
+
+def _keys(stored: str, **renamed: str) -> dict[str, str]:
+    """Each stored key's field. When a field is renamed, add `key="new_name"`."""
+    return {key: key for key in stored.split()} | renamed
+
+
+PARTICLES = _keys("position velocity fitness best_position best_fitness id")
+SEATS = _keys("slot own_inertia memory")
+SUMMARY = _keys(
+    "iteration evals size violation best diversity lead_violation lead improved_at imported "
+    "nan_count signal paused cost"
+)
+STATUS = SUMMARY | _keys("improved")
+TABLES = _keys("history migrations edges positions")
+CHECKPOINT = _keys("experiment planned_iterations snapshot tables redone_evals")
+
+
+def by_key(record: object, keys: Mapping[str, str]) -> dict[str, Any]:
+    return {key: getattr(record, field) for key, field in keys.items()}
+
+
+def by_field(stored: Mapping[str, Any], keys: Mapping[str, str]) -> dict[str, Any]:
+    return {field: stored[key] for key, field in keys.items()}
+
+
+def summaries_in(snapshot: dict[str, Any] | None) -> list[Summary]:
+    swarms = snapshot["swarms"] if snapshot else ()
+    return [Summary(**by_field(swarm["status"], SUMMARY)) for swarm in swarms]
+
+
+def evals_in(snapshot: dict[str, Any] | None) -> list[int]:
+    """Of each subswarm."""
+    return [swarm["status"]["evals"] for swarm in snapshot["swarms"]] if snapshot else []
+
+
+def copy_state(state: State) -> State:
+    copy = {name: np.array(value, order="C") for name, value in state.items()}
+    for name in (name for name, array in copy.items() if array.dtype.hasobject):
+        raise TypeError(f"state[{name!r}] cannot be stored: it must be a number or a numpy array")
+    return copy

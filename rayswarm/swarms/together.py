@@ -1,0 +1,112 @@
+"""Many subswarms in one compiled call."""
+
+import ctypes
+from typing import Any
+
+import numpy as np
+
+from rayswarm.numerics.arrays import Floats, Ints, copy_into
+from rayswarm.numerics.bundle import Bundle, bundle_at
+from rayswarm.numerics.calls import call_compiled
+from rayswarm.numerics.compile import kernel
+from rayswarm.numerics.fitness import NO_FITNESS, better
+from rayswarm.swarms.swarm import Swarm
+
+
+class Control(ctypes.Structure):
+    """The single numbers that subswarms which advance together have in common."""
+
+    __slots__ = ()
+    _fields_ = tuple(
+        (name, ctypes.c_int64)
+        for name in (
+            "first",  # The run's number of the first subswarm.
+            "until",
+            "budget",  # The evaluations left to them, which they take in order.
+            "halted",
+            "idle",  # The address of the kernel for a subswarm that is paused or empty.
+            "history_rows",
+            "improvement_rows",
+        )
+    )
+
+    def record(self) -> np.void:
+        """The same memory, for kernels."""
+        return np.frombuffer(memoryview(self), np.dtype(Control))[0]
+
+
+class Swarms(Bundle):
+    """Subswarms with consecutive numbers, and what they have logged."""
+
+    example: Swarm  # Only its type is used.
+    addresses: Ints  # Of each `Swarm`.
+    history: Floats  # (capacity, 1 + HISTORY_WIDTH): the subswarm, then its row
+    improvements: Floats  # (capacity, POINT + D)
+    control: Any  # `Control.record()`
+
+
+@kernel(inline=True)
+def swarm_at(swarms: Swarms, index: int) -> Swarm:
+    return bundle_at(swarms.example, swarms.addresses[index])
+
+
+@kernel
+def release(swarms: Swarms, index: int) -> bool:
+    """Let a subswarm go on. False if the logs have to be emptied first."""
+    swarm, control = swarm_at(swarms, index), swarms.control
+    swarm.status.until = control.until
+    swarm.status.allowance = swarm.status.evals + control.budget
+    return control.history_rows + len(swarm.history) <= len(
+        swarms.history
+    ) and control.improvement_rows + len(swarm.improvements) <= len(swarms.improvements)
+
+
+@kernel
+def gather(swarms: Swarms, index: int) -> None:
+    """Take back the budget that a subswarm has left, and move what it wrote into the logs."""
+    swarm, control = swarm_at(swarms, index), swarms.control
+    status = swarm.status
+    control.budget = status.allowance - status.evals
+    for row in range(status.history_rows):
+        logged = swarms.history[control.history_rows + row]
+        logged[0] = status.number
+        copy_into(logged[1:], swarm.history[row])
+    for row in range(status.improvement_rows):
+        copy_into(swarms.improvements[control.improvement_rows + row], swarm.improvements[row])
+    control.history_rows += status.history_rows
+    control.improvement_rows += status.improvement_rows
+    status.history_rows = status.improvement_rows = 0
+
+
+@kernel
+def advance_together(swarms: Swarms, first: int, last: int, rule: int, arguments: Any) -> int:
+    """Advance subswarms by the kernel at an address. Returns the first that is not through."""
+    control = swarms.control
+    for index in range(first, last):
+        swarm = swarm_at(swarms, index)
+        status = swarm.status
+        while status.iteration < control.until:
+            before = status.iteration
+            if control.halted or not release(swarms, index):
+                return index
+            if status.cost:
+                call_compiled(rule, swarm, arguments)
+            else:
+                call_compiled(control.idle, swarm, ())
+            gather(swarms, index)
+            if status.failed or status.open or status.iteration == before:
+                return index
+    return last
+
+
+@kernel
+def add_up(swarms: Swarms) -> tuple[int, int, int, int, float, float]:
+    """The lowest iteration, the sums of `evals`, `cost` and `size`, and the best fitness."""
+    iteration, evals, cost, size, best = swarm_at(swarms, 0).status.iteration, 0, 0, 0, NO_FITNESS
+    for index in range(len(swarms.addresses)):
+        status = swarm_at(swarms, index).status
+        iteration = min(iteration, status.iteration)
+        evals, cost, size = evals + status.evals, cost + status.cost, size + status.size
+        if better((status.violation, status.best), best):
+            best = status.violation, status.best
+    return iteration, evals, cost, size, best[0], best[1]
