@@ -69,7 +69,7 @@ _HOSTS = 3
 
 
 class _ShuffledTransport(LocalTransport):
-    """Like a cluster: there are several groups, messages are copied, and any group answers first."""
+    """Like a cluster: there are several groups, messages are copied, and any may answer first."""
 
     def __init__(self, plan: Plan, **options: Any) -> None:
         super().__init__(plan, _HOSTS, **options)

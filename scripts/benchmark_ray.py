@@ -4,23 +4,26 @@ scripts/offline .venv/bin/python scripts/benchmark_ray.py [PART...]
 """
 
 import argparse
+import compileall
 import pickle
 import statistics
+import subprocess
+import sys
 import time
+from pathlib import Path
 
-from rayswarm.engine.coordinator import Coordinator
-from rayswarm.engine.host import Host
-from rayswarm.engine.local import LocalPost
-from rayswarm.engine.ray import wire
+import rayswarm
+from rayswarm.engine.local import LocalTransport
+from rayswarm.engine.ray.calls import Actor, call, remote
 from rayswarm.engine.ray.executor import RayExecutor
 from rayswarm.engine.ray.session import session
-from rayswarm.engine.ray.tasks import TaskActor
+from rayswarm.engine.search.coordinator import Coordinator
 from rayswarm.experiment.model import read_experiment
 from rayswarm.experiment.presets import preset
 from rayswarm.experiment.run import plan_of, run_experiment
 
 BOUNDS = [(-5, 5)] * 10
-RASTRIGIN = {"name": "rastrigin", "dim": 30}
+RASTRIGIN = {"name": "rastrigin", "dim": 30, "shift": True}
 
 
 def busy(x):
@@ -38,6 +41,10 @@ def asleep(x, seconds, ripple=0.0):
 def islands(count, size=20, **policy):
     ring = {"kind": "islands", "topology": "ring", "interval": 20, "migrants": 2} | policy
     return {"swarms": [{"rule": "pso", "size": size, "count": count}], "policies": [ring]}
+
+
+def torus(count):
+    return islands(count, topology="torus", interval=10, migrants=1)
 
 
 def one_swarm(size):
@@ -116,13 +123,23 @@ def default(seconds, repeats, cpus=32):
 
 
 def many(seconds, repeats):
-    with RayExecutor("local", workers=2) as on_ray:
-        for name, executor in {"Ray": on_ray, "local": "local"}.items():
+    for count in (16, 512, 2048, 10_000):
+        ratios = [
+            rate("local", "pso", seconds / 2) / rate("local", torus(count), seconds)
+            for _ in range(repeats)
+        ]
+        show(f"cost of an evaluation against one swarm: {count:,} islands", ratios)
+
+
+def spread(seconds, repeats):
+    with RayExecutor("local", workers=2) as executor:
+        for count in (512, 2048):
+            algorithm = torus(count)
             ratios = [
-                rate(executor, islands(16), seconds) / rate(executor, islands(1024), 2 * seconds)
+                rate(executor, algorithm, seconds) / rate("local", algorithm, seconds)
                 for _ in range(repeats)
             ]
-            show(f"cost of an island-iteration, 1,024 against 16: {name}", ratios)
+            show(f"2 workers against local: {count:,} islands", ratios)
 
 
 def straggler(seconds, repeats):
@@ -141,50 +158,76 @@ def straggler(seconds, repeats):
             show(f"one island 10 times slower, evaluations gained: {name}", ratios)
 
 
-class MeasuringPost(LocalPost):
-    """Pickles as the actors do, and keeps the hosts' share of the time apart."""
+class Measuring(LocalTransport):
+    """Pickles as the actors do, and keeps their share of the time apart."""
 
     messages = size = 0
     host_seconds = 0.0
 
     def send(self, requests):
-        message = pickle.dumps(requests, 4)
+        for request in requests:
+            message = pickle.dumps(request, 4)
+            began = time.process_time()
+            reply = pickle.dumps(self.groups[request.group].handle(pickle.loads(message)), 4)
+            self.host_seconds += time.process_time() - began
+            self.messages += 1
+            self.size += len(message) + len(reply)
+            self._reports.append(pickle.loads(reply))
+
+
+def coordinator(seconds, repeats, rounds=20):
+    """The coordinator's own CPU time in a round, by islands and actors. Ray's share comes last."""
+    for count, actors in ((512, 2), (2048, 2), (10_000, 2), (10_000, 10), (10_000, 100)):
+        experiment = {"problem": RASTRIGIN, "algorithm": torus(count), "max_evals": 10**12}
+        plan = plan_of(read_experiment(experiment | {"max_iter": 10 * (rounds + 3)}))
+        center = Coordinator(plan, transport := Measuring(plan, actors))
+        for _ in range(4):
+            center._round()
+        transport.messages, transport.size, transport.host_seconds = 0, 0, 0.0
         began = time.process_time()
-        reply = pickle.dumps(self._host.handle(pickle.loads(message)), 4)
-        self.host_seconds += time.process_time() - began
-        self.messages += 1
-        self.size += len(message) + len(reply)
-        self._replies += pickle.loads(reply)
-
-
-def coordinator(seconds, repeats, count=256, rounds=20):
-    experiment = {"problem": RASTRIGIN, "algorithm": islands(count), "max_evals": 10**12}
-    plan = plan_of(read_experiment(experiment))
-    post = MeasuringPost(Host(plan, range(count)))
-    center = Coordinator(plan, post)
-    for _ in range(5):
-        center.proceed(0)
-    post.messages, post.size, post.host_seconds = 0, 0, 0.0
-    began = time.process_time()
-    for _ in range(rounds):
-        center.proceed(0)
-    own = time.process_time() - began - post.host_seconds
-    print(
-        f"a round of 20 iterations: {post.messages / rounds:.1f} messages an actor; for each "
-        f"island {post.size / rounds / count:,.0f} bytes, {own / rounds / count * 1e6:.0f} µs in "
-        f"the coordinator and {post.host_seconds / rounds / count * 1e6:.0f} µs in its actor"
-    )
+        for _ in range(rounds):
+            center._round()
+        own, each = time.process_time() - began - transport.host_seconds, rounds * actors
+        print(
+            f"{count:,} islands on {actors} actors, for each actor and round: "
+            f"{transport.messages / each:.1f} messages, {transport.size / each / 1000:.0f} kB, "
+            f"{own / each * 1e3:.2f} ms in the coordinator, "
+            f"{transport.host_seconds / each * 1e3:.1f} ms in the actor"
+        )
     with session("local", cpus=1):
-        actor = TaskActor.remote()
-        wire.answer(wire.call(actor, "ping"))
-        began = time.process_time()
-        for _ in range(2000):
-            wire.answer(wire.call(actor, "ping"))
-        print(f"a message: {(time.process_time() - began) / 2000 * 1e6:.0f} µs of the sender's CPU")
+        actor = remote(Actor).remote()
+        for size in (0, 50_000, 500_000):
+            call(actor, echo, payload := bytes(size)).value()
+            began = time.process_time()
+            for _ in range(500):
+                call(actor, echo, payload).ref.future().result()
+            each = (time.process_time() - began) / 500 * 1e3
+            print(f"a message of {2 * size // 1000:,} kB in all: {each:.2f} ms of the sender's CPU")
+
+
+def echo(actor, payload):
+    return payload
+
+
+def startup(seconds, repeats):
+    def timed(*arguments):
+        began = time.perf_counter()
+        subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+        return time.perf_counter() - began
+
+    compileall.compile_dir(rayswarm.__path__[0], quiet=1)
+    run = "-m", "rayswarm", "run", Path(__file__).parents[1] / "examples" / "mpso.yaml"
+    bare = "-c", "import ray; ray.init(include_dashboard=False); ray.shutdown()"
+    timed(*run)
+    pairs = [(timed(*run), timed(*bare)) for _ in range(repeats)]
+    ours, theirs = map(statistics.median, zip(*pairs, strict=True))
+    label = f"examples/mpso.yaml, {ours:.1f} s, against Ray alone, {theirs:.1f} s"
+    show(label, [one / other for one, other in pairs])
 
 
 PARTS = {
-    part.__name__: part for part in (cpu_bound, sleeping, default, many, straggler, coordinator)
+    part.__name__: part
+    for part in (many, spread, coordinator, cpu_bound, sleeping, default, straggler, startup)
 }
 
 

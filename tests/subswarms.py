@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from rayswarm.engine.coordinator import Coordinator
-from rayswarm.engine.host import Host
-from rayswarm.engine.local import LocalPost
-from rayswarm.engine.member import Member
+from rayswarm.engine.local import LocalTransport
+from rayswarm.engine.search.coordinator import Coordinator
+from rayswarm.engine.search.group import SubswarmGroup
+from rayswarm.engine.search.messages import Request
 from rayswarm.experiment.model import read_experiment
 from rayswarm.experiment.run import plan_of
+from rayswarm.swarms.swarm import read_summaries
 
 
 def bowl(points):
@@ -21,19 +22,51 @@ def plan(swarms, policies=(), objective=bowl, dim=3, **settings):
     return plan_of(read_experiment(experiment | settings))
 
 
-def member(rule, iterations=0, **settings):
-    """One subswarm after some iterations, with no limit on what it may spend."""
-    subswarm = Member(plan([rule], **settings), 0)
-    subswarm.allow(10**9)
-    subswarm.start()
+class Opened:
+    """A subswarm's attributes, and the calls of its group, with no limit on what they spend."""
+
+    def __init__(self, group, index=0):
+        self.group, self.index = group, index
+
+    def __getattr__(self, name):
+        return getattr(self.group.subswarms[self.index], name)
+
+    def ask(self, method, *args):
+        return self.group.handle(Request(0, [(method, args, 10**9)], False)).values[0]
+
+    def advance(self, until):
+        self.ask(SubswarmGroup.advance, until)
+
+    def summary(self):
+        return read_summaries(self.group.summaries())[self.index]
+
+    def copy_particles(self):
+        return self.group.particles(self.number)
+
+
+def started(run_plan, iterations=0):
+    subswarm = Opened(LocalTransport(run_plan).groups[0])
+    subswarm.ask(SubswarmGroup.start)
     subswarm.advance(iterations)
     return subswarm
 
 
+def member(rule, iterations=0, **settings):
+    """One subswarm after some iterations."""
+    return started(plan([rule], **settings), iterations)
+
+
 def opened(run_plan):
     """A coordinator, and its subswarms by number."""
-    host = Host(run_plan, range(len(run_plan.sizes)))
-    return Coordinator(run_plan, LocalPost(host)), host.members
+    transport = LocalTransport(run_plan)
+    subswarms = [Opened(g, index) for g in transport.groups for index in range(len(g.subswarms))]
+    return Coordinator(run_plan, transport), dict(enumerate(subswarms))
+
+
+def take_turns(coordinator):
+    """Let the policies that are due act, with no iteration after that."""
+    coordinator._take_turns()
+    coordinator._groups.settle()
 
 
 def values(subswarm):

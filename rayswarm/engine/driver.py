@@ -153,7 +153,7 @@ class Driver:
         self._attempts = 0
         self._heard = -1  # The last iteration that the callback has seen.
         self._told_to_stop = False
-        self._furthest_loss = 0  # In evaluations.
+        self._furthest_loss = self._furthest_kept = 0  # In evaluations.
         self._began: float | None = None
         self._shown: set[str] = set()  # Kinds of failure.
 
@@ -264,14 +264,15 @@ class Driver:
     def _count_loss(self, loss: WorkersLost) -> None:
         saved, recent = self._saved, self.log.recent()
         kept = sum(evals_in(saved.snapshot)) + (0 if recent is None else len(recent.table))
-        if kept > self._furthest_loss:  # The log counts as progress too.
+        if loss.unlogged and kept > self._furthest_kept:  # A slow run's progress is in its log.
             self._attempts = 0
+        self._furthest_kept = max(self._furthest_kept, kept)
         self._attempts += 1
         if self._attempts >= _MOST_ATTEMPTS:
             raise RunError(f"the run failed {self._attempts} times in a row: {loss}") from loss
         reached = max(loss.spent or 0, self._state.nfev, kept)
         lost = reached - kept if loss.unlogged is None else min(reached - kept, loss.unlogged)
-        self._furthest_loss = max(self._furthest_loss, kept + lost)
+        self._furthest_loss = max(self._furthest_loss, reached)
         self._saved = saved._replace(redone_evals=saved.redone_evals + lost)
 
     def _write(self) -> None:

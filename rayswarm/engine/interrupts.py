@@ -1,4 +1,4 @@
-"""Turns Ctrl-C and SIGTERM into a request to stop at the end of the round."""
+"""Turns Ctrl-C and SIGTERM into a request to stop after the evaluations under way."""
 
 import contextlib
 import signal
@@ -6,7 +6,9 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
-# A round of a slow objective can take hours, and a preempted machine has only seconds.
+from rayswarm.processes.signals import withhold_handler
+
+# An evaluation can take hours, and a preempted machine has only seconds.
 _GRACE_SECONDS = 2.0
 
 
@@ -38,8 +40,9 @@ class Interrupts:
 
     def claim(self) -> None:
         """Install the handlers, also after starting Ray has installed its own."""
-        for number in self._replaced:
+        for number, before in self._replaced.items():
             signal.signal(number, self._handle)
+            withhold_handler(number, signal.SIG_DFL if number == signal.SIGTERM else before)
 
     def __exit__(self, *error: object) -> None:
         if self._timer is not None:

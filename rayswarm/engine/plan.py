@@ -74,6 +74,12 @@ class Plan:
         dim = self.objective.space.dim
         return [rule.initial_size(dim, self.max_evals) for rule in self.algorithm.rules]
 
+    @cached_property
+    def widths(self) -> list[int]:
+        """How many points each subswarm is expected to need at once."""
+        pairs = zip(self.algorithm.rules, self.sizes, strict=True)
+        return [1 if rule.update == "immediate" else max(1, size) for rule, size in pairs]
+
     @property
     def sign(self) -> float:
         """Turns a value into one to minimize, and back."""

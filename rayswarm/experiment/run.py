@@ -103,7 +103,11 @@ def choose_executor(
         raise InputError(f"workers must be a number of CPUs, or -1 for all, not {workers!r:.60}")
     if executor is None:
         running = "ray" in sys.modules and sys.modules["ray"].is_initialized()
-        asked = address or workers or resources or os.environ.get("RAY_ADDRESS")
+        asked = bool(address or workers or resources or os.environ.get("RAY_ADDRESS"))
+        if running and not (address or workers or resources):
+            from rayswarm.engine.ray.demand import in_worker
+
+            running = asked = not in_worker()  # A task or an actor has been given its own CPUs.
         executor = "ray" if running or asked else "local"
     if isinstance(executor, Executor):
         return executor

@@ -71,8 +71,8 @@ class Choice(Bundle):
 
     @classmethod
     def among(cls, size: int, dim: int) -> "Choice":
-        rows = np.empty((3, size), np.int64)
-        return cls(*rows, np.empty((size, 2)), np.empty(dim), new_shuffler())
+        candidates, chosen, order = np.empty((3, size), np.int64)
+        return cls(candidates, chosen, order, np.empty((size, 2)), np.empty(dim), new_shuffler())
 
 
 @kernel(inline=True)

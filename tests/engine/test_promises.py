@@ -1,17 +1,20 @@
 """A seed fixes the result, and the answer is true."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import rayswarm
-from rayswarm.engine.coordinator import Coordinator
 from rayswarm.engine.driver import run_plan
-from rayswarm.engine.host import Host
-from rayswarm.engine.local import LocalPost
-from rayswarm.engine.storage import tables as logbook
+from rayswarm.engine.local import LocalTransport
+from rayswarm.engine.search.coordinator import Coordinator
+from rayswarm.engine.storage import tables
 from rayswarm.experiment.presets import preset_names
+from rayswarm.swarms.swarm import read_summaries
 from rayswarm.testing import check_algorithm
 from tests.subswarms import bowl, plan
 
@@ -46,7 +49,7 @@ def test_history_thins_by_iteration_number_alone():
 
 
 def test_the_migration_log_is_capped_beside_exact_totals(monkeypatch):
-    monkeypatch.setattr(logbook, "MAX_MIGRATIONS", 10)
+    monkeypatch.setattr(tables, "MAX_MIGRATIONS", 10)
     policy = {"kind": "islands", "interval": 1}
     result = run_plan(plan([{"size": 3, "count": 2}], [policy], max_iter=101))
     assert result.migrations["iteration"].tolist() == [1, 1, 2, 2, 3, 3, 4, 4, 5, 5]
@@ -62,20 +65,20 @@ def test_recorded_positions_are_what_was_evaluated():
     assert (best["swarm"], best["particle"]) == (result.best_swarm, result.best_particle)
 
 
-class OneSlowHost(LocalPost):
-    """Subswarm 0 answers only at every tenth chance."""
+class OneSlowHost(LocalTransport):
+    """Each subswarm has a host of its own, and the first answers only at every tenth chance."""
 
-    def __init__(self, host):
-        super().__init__(host)
+    def __init__(self, run):
+        super().__init__(run, parts=len(run.sizes))
         self.held, self.chances = [], 0
 
     def send(self, requests):
-        self.held += [request for request in requests if request.swarm == 0]
-        super().send([request for request in requests if request.swarm != 0])
+        self.held += [request for request in requests if request.group == 0]
+        super().send([request for request in requests if request.group != 0])
 
     def receive(self):
         self.chances += 1
-        if self.chances % 10 == 0 or not self._replies:
+        if self.chances % 10 == 0 or not self._reports:
             held, self.held = self.held, []
             super().send(held)
         return super().receive()
@@ -88,8 +91,47 @@ class OneSlowHost(LocalPost):
 def test_async_lets_fast_subswarms_run_ahead_within_the_budget(policy):
     run = plan([{"size": 5, "count": 3}], [policy | {"mode": "async"}], max_evals=6001)
     run = replace(run, longest_round=3)
-    stretch = Coordinator(run, OneSlowHost(Host(run, range(3)))).proceed(60)
-    slow, *fast = (summary.iteration for summary in stretch.summaries)
+    stretch = Coordinator(run, OneSlowHost(run)).proceed(60)
+    slow, *fast = (summary.iteration for summary in read_summaries(stretch.summaries))
     assert min(fast) > 1.5 * slow
-    assert sum(summary.evals for summary in stretch.summaries) == 6001
+    assert sum(summary.evals for summary in read_summaries(stretch.summaries)) == 6001
     assert len(stretch.tables.migrations) > 5
+
+
+class Counting(LocalTransport):
+    """Keeps the pickled size of each request and its report."""
+
+    def __init__(self, run, parts):
+        super().__init__(run, parts)
+        self.sizes = []
+
+    def send(self, requests):
+        super().send(requests)
+        for request, report in zip(requests, self._reports[-len(requests) :], strict=False):
+            self.sizes.append(len(pickle.dumps((request, report))))
+
+
+@pytest.mark.parametrize("select", ["best", "random"])
+def test_a_round_is_one_message_a_host_whose_size_does_not_grow_with_the_islands(select):
+    def traffic(islands):
+        policy = {"kind": "islands", "topology": "two_way_ring", "interval": 1, "select": select}
+        run = plan([{"size": 3, "count": islands}], [policy], max_iter=30)
+        coordinator = Coordinator(run, transport := Counting(run, parts=4))
+        for _ in range(5):
+            coordinator.proceed(0)
+        transport.sizes.clear()
+        coordinator.proceed(60)
+        return transport.sizes[:-4]  # The last four fetch the history.
+
+    few, many = traffic(8), traffic(400)
+    assert len(few) == len(many) == 4 * 26
+    assert sum(many) < 1.02 * sum(few)
+
+
+@given(st.lists(st.integers(1, 60), min_size=1, max_size=12), st.integers(1, 14))
+@settings(derandomize=True, deadline=None, max_examples=40)
+def test_every_host_gets_a_run_of_neighbors(sizes, hosts):
+    split = plan([{"size": size} for size in sizes]).split(hosts)
+    assert len(split) == min(hosts, len(sizes))
+    assert all(own for own in split)
+    assert [n for own in split for numbers in own for n in numbers] == list(range(len(sizes)))

@@ -6,10 +6,9 @@ from hypothesis import strategies as st
 
 import rayswarm
 from rayswarm.engine.driver import run_plan
-from rayswarm.policies.selection import REPLACE, SELECT
-from rayswarm.swarms.particles import Particles
+from rayswarm.policies.selection import REPLACE, SELECT, Choice, choose, make_room
 from rayswarm.testing import check_algorithm, check_policy
-from tests.subswarms import member, plan, values
+from tests.subswarms import member, opened, plan, take_turns, values
 
 
 def islands(count=8, iterations=50, swarm=None, **settings):
@@ -122,31 +121,48 @@ def test_the_default_islands_really_migrate():
     assert result.edges["accepted"].sum() == len(result.migrations) == 6 * 8 * 2
 
 
-def particles(points, scores):
-    points = np.array(points, float)[:, None]
-    fitness = np.column_stack([np.zeros(len(scores)), scores])
-    return Particles(points, points, fitness, points, fitness, np.arange(len(scores)))
+def island(points, scores):
+    """A subswarm in one dimension with these personal bests, and a choice among all of them."""
+    swarm, choice = member({"size": len(points)}, dim=1).swarm, Choice.among(len(points), 1)
+    swarm.best_position[:, 0], swarm.best_fitness[:, 1] = points, scores
+    choice.candidates[:] = range(len(points))
+    return swarm, choice
+
+
+def selected(name, count, swarm, choice):
+    choose(SELECT[name], swarm, len(swarm.id), count, swarm.stream, choice)
+    return choice.chosen[:count].tolist()
 
 
 def test_selection_and_replacement_by_hand():
-    residents = particles([0, 1, 2, 9], [3, 1, 4, 2])
-    random = np.random.default_rng(1)
-    assert list(SELECT["best"](residents, 2, random)) == [1, 3]
-    assert list(SELECT["most_distant"](residents, 2, random)) == [3, 0]
-    migrants = particles([1.2, 0.9], [0, 0])
-    assert list(REPLACE["worst"](residents, migrants, random)) == [2, 0]
-    assert list(REPLACE["most_similar"](residents, migrants, random)) == [1, 0]
-    winners = np.bincount([SELECT["tournament"](residents, 1, random)[0] for _ in range(3000)])
+    swarm, choice = residents = island([0, 1, 2, 9], [3, 1, 4, 2])
+    assert selected("best", 2, *residents) == [1, 3]
+    assert selected("most_distant", 2, *residents) == [3, 0]
+    for name, rows in {"worst": [2, 0], "most_similar": [1, 0]}.items():
+        make_room(REPLACE[name], swarm, np.array([[1.2], [0.9]]), 0, choice)
+        assert choice.chosen[:2].tolist() == rows
+    winners = np.bincount([selected("tournament", 1, *residents)[0] for _ in range(3000)])
     assert winners / 3000 == pytest.approx([1 / 6, 3 / 6, 0, 2 / 6], abs=0.03)
 
 
+@settings(derandomize=True, deadline=None, max_examples=50)
+@given(st.lists(st.integers(0, 5), min_size=1, max_size=40), st.integers(1, 40))
+def test_best_and_worst_are_the_ends_of_a_stable_sort(scores, count):
+    residents, count = island(scores, scores), min(count, len(scores))
+    order = np.argsort(scores, kind="stable").tolist()
+    assert selected("best", count, *residents) == order[:count]
+    assert selected("worst", count, *residents) == order[::-1][:count]
+
+
 def test_a_copy_is_accepted_only_if_it_beats_the_resident_it_would_replace():
-    subswarm = member({"size": 4}, dim=1)
-    _, second, third, worst = np.sort(values(subswarm))
-    migrants = particles([5, 6], [worst - 1e-9, third])._replace(id=np.array([70, 80]))
-    assert subswarm.immigrate(migrants, True, "worst", "better").tolist() == [True, False]
-    assert np.sort(values(subswarm))[1:].tolist() == [second, third, worst - 1e-9]
-    assert 70 in subswarm.particles.id
+    policy = {"kind": "islands", "topology": [[0, 1]], "interval": 1, "migrants": 2}
+    run = plan([{"size": 4, "count": 2}], [policy | {"accept": "better"}], max_iter=1)
+    coordinator, (source, target) = (pair := opened(run))[0], pair[1].values()
+    coordinator.proceed(60)
+    source.swarm.best_fitness[:, 1], target.swarm.best_fitness[:, 1] = [9, 3, 9, 3.5], [1, 2, 3, 4]
+    take_turns(coordinator)
+    assert values(target).tolist() == [1, 2, 3, 3]
+    assert target.particles.id[3] == source.particles.id[1]
 
 
 @settings(derandomize=True, deadline=None, max_examples=25)

@@ -10,7 +10,7 @@ from rayswarm.engine.driver import run_plan
 from rayswarm.numerics.random import new_stream
 from rayswarm.policies.dispersion import _disperse
 from rayswarm.swarms.swarm import POINT, VALUE
-from tests.subswarms import bowl, opened, plan, values
+from tests.subswarms import bowl, opened, plan, take_turns, values
 
 # Never moves, so it never improves.
 STUCK = {"name": "stuck", "size": 3, "inertia": 0, "c1": 0, "c2": 0}
@@ -74,7 +74,7 @@ def test_penalty_points_equal_a_replay_that_watches_every_iteration(seed):
 def test_a_migrant_keeps_its_position_velocity_and_personal_best():
     coordinator, (stuck, lively) = _at(60, [STUCK | {"inertia": 0.99}, LIVELY], ["worst_to_best"])
     before = stuck.copy_particles()
-    coordinator._take_turns()
+    take_turns(coordinator)
     (row,) = np.flatnonzero(before.id == lively.particles.id[-1])
     for sent, arrived in zip(before, lively.particles, strict=True):
         assert (sent[row] == arrived[-1]).all()
@@ -118,7 +118,7 @@ def test_dispersion_relocates_the_worst_at_rest_with_their_past_forgotten():
     coordinator, (subswarm,) = _at(30, [{"size": 20}], ["dispersion"])
     assert subswarm.summary().evals == 100 + 31 * 20
     worst, before = np.argsort(values(subswarm))[11:], subswarm.copy_particles()
-    coordinator._take_turns()
+    take_turns(coordinator)
     swarm = subswarm.swarm
     moved = np.flatnonzero((swarm.position != before.position).any(axis=1))
     assert sorted(moved) == sorted(worst)
@@ -127,7 +127,7 @@ def test_dispersion_relocates_the_worst_at_rest_with_their_past_forgotten():
     assert (values(subswarm)[moved] == bowl(swarm.position[moved])).all()
     assert subswarm.summary().evals == 100 + 31 * 20 + 9
 
-    subswarm.change_settings({"c1": 0, "c2": 0, "inertia": 0.5})
+    subswarm.retune({"c1": 0, "c2": 0, "inertia": 0.5})
     subswarm.swarm.velocity[:] = 2.0**-20
     subswarm.swarm.position[:] = 0
     subswarm.advance(31)
@@ -141,7 +141,7 @@ def test_the_archive_takes_each_improvement_in_place_of_its_worst_entry():
     coordinator.proceed(0), coordinator.proceed(0)
     first = coordinator._views[0].state["fitness"][:, 1].copy()
     coordinator.proceed(60)
-    coordinator._take_turns()
+    take_turns(coordinator)
     state = coordinator._views[0].state
     found = run_plan(run).history.groupby("swarm")["best"].unique().explode().astype(float)
     assert sorted(state["fitness"][:, 1]) == sorted([*first, *found])[:100]

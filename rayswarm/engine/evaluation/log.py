@@ -78,7 +78,8 @@ class Logged:
             yield part._replace(rows=rows[part.rows])
 
     def _look_up(self, batch: Batch) -> Part | None:
-        rows, fitness, failures = [], [], {}
+        rows: list[int] = []
+        fitness, failures = [], {}
         for row, point in enumerate(batch.points):
             record, failure = self._stored.pop((batch.swarm, batch.first + row), (None, None))
             if record is None:

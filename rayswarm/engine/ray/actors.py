@@ -1,93 +1,185 @@
-"""The two kinds of actor in a run. Both are shells, and the content of their parcel is the plan.
+"""The actor that holds subswarms, and the one that holds the coordinator."""
 
-They import the engine late, so that the coordinator can ask for workers before it loads numba.
-"""
+import contextlib
+from collections import Counter, deque
+from collections.abc import Callable
+from functools import partial
+from queue import SimpleQueue
+from typing import Any, NamedTuple
 
-import time
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from rayswarm.engine.evaluation.log import Records
+from rayswarm.engine.executor import WorkersLost
+from rayswarm.engine.plan import Plan
+from rayswarm.engine.ray.calls import Actor, ActorLost, Pending, call
+from rayswarm.engine.ray.shares import CheckIn, Directions, News, Shares
+from rayswarm.engine.ray.workers import CHECK_IN_SECONDS, OnWorkers
+from rayswarm.engine.search.coordinator import Coordinator
+from rayswarm.engine.search.group import SubswarmGroup
+from rayswarm.engine.search.messages import Report, Request
 
-import ray
-
-from rayswarm.engine.ray.demand import Demand
-from rayswarm.engine.ray.fleet import Fleet
-from rayswarm.engine.ray.line import answer_line
-from rayswarm.engine.ray.placement import Load
-from rayswarm.engine.ray.shipping import Shipment
-from rayswarm.engine.ray.wire import Remote
-
-if TYPE_CHECKING:
-    from rayswarm.engine.host import Reply, Request
-    from rayswarm.numerics.arrays import Floats
-
-
-@ray.remote
-class SubswarmActor(Remote):
-    """Holds subswarms and evaluates their points, or evaluates points for the pool."""
-
-    def unpack(self, parcel: Shipment) -> None:
-        super().unpack(parcel)
-        self._objective = objective = self.content.objective
-        self._load, self._warm = Load(), False
-        objective.native()  # Compiling must not look like a slow evaluation.
-
-    def host(self, numbers: list[int], snapshots: dict[int, Any] | None, timed: bool) -> None:
-        from rayswarm.engine.host import Host
-
-        self._host = Host(self.content, numbers, snapshots, self._timed if timed else None)
-
-    def handle(self, requests: "list[Request]") -> "tuple[list[Reply], Load]":
-        self._load = Load()
-        return self._host.handle(requests), self._load
-
-    def evaluate(self, points: "Floats") -> "tuple[Floats, Load]":
-        self._load = Load()
-        return self._timed(points), self._load
-
-    def take_line(self, address: tuple[str, int], secret: bytes) -> None:
-        answer_line(address, secret, self.serve)
-
-    def _timed(self, points: "Floats") -> "Floats":
-        began = time.perf_counter()
-        fitness = self._objective.evaluate(points)
-        if self._warm:  # The first call often imports a library or reads data.
-            load = self._load
-            load.seconds += time.perf_counter() - began
-            load.points += len(points)
-            load.batches += 1
-        self._warm = True
-        return fitness
+# With many actors check-ins get rarer, so that they take little of the coordinator's time.
+_SECONDS_PER_CHECK_IN = 0.002
 
 
-@ray.remote(num_cpus=0)
-class CoordinatorActor(Remote):
-    """Holds the coordinator. The other actors are its own, so they never outlive it."""
+class Layout(NamedTuple):
+    """The actors of a run, and how they evaluate. `Placement` explains the flags."""
 
-    def __init__(self, demand: Demand) -> None:
-        self._workers = Fleet(SubswarmActor, demand)
-        self._extras = Fleet(SubswarmActor, replace(demand, needs={}))
+    coordinator: Any
+    hosts: list[Any]
+    may_be_slow: bool
+    in_place: bool
 
-    def open(self, parcel: Shipment, workers: int, subswarms: int) -> None:
-        """Get ready for a plan that has so many subswarms and can use so many workers."""
-        demand = self._workers.demand
-        for fleet, count in (self._workers, workers), (self._extras, demand.extras(subswarms)):
-            fleet.load(parcel)
-            fleet.wanted = count
-            fleet.refresh()
-        from rayswarm.engine.ray.conductor import Conductor
 
-        self.unpack(parcel)
-        self._conductor = Conductor(self.content, self._workers, self._extras)
+class SubswarmActor(Actor):
+    """Holds groups of subswarms: moves their particles, and has their points evaluated."""
 
-    def start(self, snapshot: dict[str, Any] | None) -> None:
-        self._conductor.start(snapshot)
+    content: Plan
+    _evaluator: OnWorkers | None = None
 
-    def call(self, method: str, *args: Any) -> tuple[Any, int]:
-        """What the coordinator answers, and the evaluations that the pool has newly repeated."""
-        return self._conductor.call(method, *args), self._conductor.take_redone()
+    def prepare(self) -> None:
+        self._evaluator = None
+        self.content.objective.native()
 
-    def finish(self, keep_workers: bool) -> None:
-        self._conductor.stop()
-        if not keep_workers:
-            self._workers.close()
-            self._extras.close()
+    def host(self, number: int, hosts: int, ranges: dict[int, range], layout: Layout) -> None:
+        def exchange(check_in: CheckIn) -> Directions:
+            return call(layout.coordinator, CoordinatorActor.check_in, number, check_in).value()
+
+        plan, native = self.content, not layout.may_be_slow
+        width = max(plan.widths[swarm] for numbers in ranges.values() for swarm in numbers)
+        seconds = max(CHECK_IN_SECONDS, hosts * _SECONDS_PER_CHECK_IN)
+        evaluator = OnWorkers(plan.objective, width, layout.in_place, exchange, seconds)
+        if native:
+            evaluator.assume_quick()
+        self._evaluator, self._native = evaluator, native
+        self._groups = {
+            group: SubswarmGroup(plan, numbers, evaluator, native, evaluator.keep)
+            for group, numbers in ranges.items()
+        }
+
+    def handle(self, request: Request, directions: Directions) -> tuple[Report, CheckIn]:
+        evaluator = self._evaluator
+        assert evaluator is not None
+        evaluator.follow(directions)
+        try:
+            report = self._groups[request.group].handle(request)
+        except BaseException:
+            evaluator.consult([])
+            raise
+        if not (self._native or evaluator.useful_workers):
+            self._native = True
+            for group in self._groups.values():
+                group.go_native()
+        if report.totals.halted:  # The report may be for a coordinator that is gone.
+            evaluator.consult([])
+            return report, CheckIn([], [], None, [], None, [], 0)
+        return report, evaluator.check_in([])
+
+    def notice(self, text: str) -> None:
+        if self._evaluator is None:
+            super().notice(text)
+        else:
+            self._evaluator.consult([text])
+
+    def take_records(self) -> list[Records]:
+        """What it could not hand to a coordinator that was lost."""
+        return self._evaluator.check_in([]).records if self._evaluator else []
+
+
+class CoordinatorActor(Actor):
+    """Runs the coordinator in one thread, and answers the driver and check-ins in another."""
+
+    content: Plan
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._shares = Shares()
+
+    def start(self, layout: Layout, snapshot: Any, replay: Records | None) -> None:
+        self._transport = ActorTransport(self.content, layout, self._shares)
+        self._coordinator = Coordinator(self.content, self._transport, snapshot, replay)
+
+    def run(self, method: Callable[..., Any], args: tuple[Any, ...]) -> tuple[Any, News]:
+        """Call a method of the coordinator."""
+        try:
+            return method(self._coordinator, *args), self.news(None, None, False)
+        except WorkersLost as loss:
+            loss.spent = self._coordinator.spent()
+            raise
+
+    def news(self, workers: dict[int, bytes] | None, at_once: int | None, halt: bool) -> News:
+        self._shares.halt |= halt
+        if workers is not None:
+            self._shares.at_once = at_once
+        news = self._shares.news(workers)
+        return news._replace(notices=news.notices + self.take_notices())
+
+    def check_in(self, host: int, check_in: CheckIn) -> Directions:
+        self._shares.hear(host, check_in, finished=False)
+        return self._shares.directions(host)
+
+
+class ActorTransport:
+    """Carries the coordinator's requests to subswarm actors, with each one's share of workers."""
+
+    def __init__(self, plan: Plan, layout: Layout, shares: Shares) -> None:
+        split = plan.split(len(layout.hosts))
+        self.ranges = [numbers for own in split for numbers in own]
+        self._host_of = [host for host, own in enumerate(split) for _ in own]
+        self._actors, self._shares = layout.hosts, shares
+        self._queued: deque[Request] = deque()
+        self._open = Counter[int]()  # Requests, by host.
+        self._answers: SimpleQueue[tuple[int, Pending[Any], Any]] = SimpleQueue()
+        widths = [max(plan.widths[own[0].start : own[-1].stop]) for own in split]
+        shares.begin(widths if layout.may_be_slow else [0] * len(split))
+        started, groups = [], enumerate(self.ranges)
+        for host, own in enumerate(split):
+            arguments = host, len(split), dict(next(groups) for _ in own), layout._replace(hosts=[])
+            started.append(call(self._actors[host], SubswarmActor.host, *arguments))
+        try:
+            for each in started:
+                each.value()
+        except ActorLost as loss:
+            raise WorkersLost(f"a subswarm actor was lost: {loss}") from None
+
+    def send(self, requests: list[Request]) -> None:
+        self._queued += requests
+        room = (self._shares.at_once or len(self.ranges)) - self._open.total()
+        going = [self._queued.popleft() for _ in range(min(len(self._queued), room))]
+        work = Counter[int]()
+        for request in going:
+            if (host := self._host_of[request.group]) not in self._open:
+                work[host] += sum(budget for _, _, budget in request.calls)
+        self._shares.assign(work)
+        for request in going:
+            self._open[host := self._host_of[request.group]] += 1
+            directions = self._shares.directions(host)
+            pending = call(self._actors[host], SubswarmActor.handle, request, directions)
+            pending.ref.future().add_done_callback(partial(self._arrive, host, pending))
+
+    def receive(self) -> list[Report]:
+        try:
+            reports = [self._next()]
+            while not self._answers.empty():
+                reports.append(self._next())
+        except ActorLost as loss:
+            # The others finish the evaluations that they have begun, so that those are logged.
+            self._shares.halt = True
+            while self._open:
+                with contextlib.suppress(Exception):
+                    self._next()
+            raise WorkersLost(f"a subswarm actor was lost: {loss}") from None
+        if self._queued:
+            self.send([])
+        return reports
+
+    def _arrive(self, host: int, pending: Pending[Any], future: Any) -> None:
+        self._answers.put((host, pending, future))
+
+    def _next(self) -> Report:
+        host, pending, future = self._answers.get()
+        self._open[host] -= 1
+        if finished := not self._open[host]:
+            del self._open[host]
+        report, check_in = pending.value(future.result)
+        self._shares.hear(host, check_in, finished)
+        return report

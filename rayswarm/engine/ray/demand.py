@@ -15,7 +15,6 @@ from rayswarm.errors import InputError
 
 _LONG_WAIT = 900.0
 _SHORT_WAIT = 60.0
-_LEAST_ACTORS = 8
 
 
 @dataclass(frozen=True)
@@ -27,12 +26,14 @@ class Demand:
         limit: The most workers, if the user set one.
         private: The Ray was started for this run, so no node will join it.
         wait: The seconds to wait with no worker at all, if the user set them.
+        holds_cpus: If not, the CPUs only count the workers, and stay free for the user's tasks.
     """
 
     needs: Mapping[str, float]
     limit: int | None = None
     private: bool = False
     wait: float | None = None
+    holds_cpus: bool = True
 
     @classmethod
     def of(cls, workers: int | None, resources: Mapping[str, float] | None = None) -> "Demand":
@@ -52,7 +53,7 @@ class Demand:
 
     def options(self) -> dict[str, Any]:
         """The options of an actor that reserves this."""
-        custom = dict(self.needs)
+        custom = dict(self.needs) | ({} if self.holds_cpus else {"CPU": 0})
         return {
             "num_cpus": custom.pop("CPU", 0),
             "num_gpus": custom.pop("GPU", 0),
@@ -65,21 +66,15 @@ class Demand:
         fitting = sum(self._fit(node["Resources"]) for node in ray.nodes() if node["Alive"])
         return min(fitting, self.limit or fitting)
 
-    def extras(self, subswarms: int) -> int:
-        """How many actors to start beyond the CPUs, so that few subswarms each have their own."""
-        if self.limit is not None or self.needs != {"CPU": 1.0}:
-            return 0
-        return max(0, min(subswarms, _LEAST_ACTORS) - max(1, self.capacity()))
-
     def room(self) -> int:
         """At most how many more workers could start now."""
-        return self._fit(ray.available_resources())
+        return self._fit(ray.available_resources()) if self.holds_cpus else sys.maxsize
 
     def patience(self, under_way: bool) -> float:
         """The seconds to wait with no worker at all. A run that has had some is worth longer."""
         if self.wait is not None:
             return self.wait
-        if under_way:
+        if under_way or in_worker():  # Its siblings may be running searches of their own.
             return _LONG_WAIT
         with contextlib.suppress(Exception):  # Ray has no public way to ask for an autoscaler.
             if ray._private.state.state.get_max_resources_from_cluster_config():
@@ -103,6 +98,11 @@ class Demand:
 
     def _list(self, resources: Mapping[str, float]) -> str:
         return " + ".join(f"{resources.get(name, 0):g} {name}" for name in self.needs)
+
+
+def in_worker() -> bool:
+    """Whether this is a Ray task or actor."""
+    return ray.is_initialized() and ray.get_runtime_context().worker.mode == ray.WORKER_MODE
 
 
 def cpu_limit(workers: int | None) -> int | None:

@@ -1,25 +1,33 @@
 """The driver's end of a run on Ray."""
 
 import contextlib
-from collections.abc import Mapping
-from concurrent.futures import wait
+import time
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import ray
+from ray import cloudpickle
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from rayswarm.engine.executor import Executor, WorkersLost
+from rayswarm.engine.executor import Executor, Observer, WorkersLost
 from rayswarm.engine.plan import Plan
-from rayswarm.engine.ray import wire
-from rayswarm.engine.ray.actors import CoordinatorActor
-from rayswarm.engine.ray.conductor import workers_at_start
+from rayswarm.engine.ray import calls
+from rayswarm.engine.ray.actors import CoordinatorActor, Layout, SubswarmActor
+from rayswarm.engine.ray.calls import ActorLost, Pending, SubmitsToRay, call
 from rayswarm.engine.ray.demand import Demand, cpu_limit
-from rayswarm.engine.ray.fleet import log
+from rayswarm.engine.ray.placement import Placement
+from rayswarm.engine.ray.pool import log, once_each
 from rayswarm.engine.ray.session import session
+from rayswarm.engine.ray.shares import News
 from rayswarm.engine.ray.shipping import Shipment
+from rayswarm.engine.search.coordinator import Coordinator
 
-_SECONDS_TO_FINISH = 10.0
+Value = TypeVar("Value")
+
+_SECONDS_BETWEEN_POLLS = 0.15
+# Spreading the subswarms over new nodes takes at most this share of the time.
+_SPREADING_SHARE = 0.05
 
 
 class RayExecutor(Executor):
@@ -42,11 +50,16 @@ class RayExecutor(Executor):
         self._address, self._cpus = address, cpu_limit(workers)
         self._demand = Demand.of(workers, resources)
         self._session: contextlib.ExitStack | None = None
+        self._placement: Placement | None = None
         self._coordinator: Any = None
         self._plan: Plan | None = None
-        self._opened = False  # Whether the coordinator actor has this plan.
-        self._settled = False  # Whether its last call went well, so that it is idle.
-        self._lasting = False
+        self._loaded = False  # Whether the actors have this plan.
+        self._settled = False  # Whether the last call went well, so that they are idle.
+        self._lasting = self._rounds_begun = self._uses_workers = False
+        self._told: Any = None  # The workers that the coordinator knows of.
+        self._polled = self._next_spread = 0.0
+        self._busy = 0
+        self._notice = once_each()
 
     def __enter__(self) -> Self:
         self._lasting = True
@@ -56,67 +69,151 @@ class RayExecutor(Executor):
         self._lasting = False
         self.close()
 
-    def start(self, plan: Plan, snapshot: dict[str, Any] | None) -> None:
+    def start(self, plan: Plan, snapshot: dict[str, Any] | None, observer: Observer) -> None:
         if plan is not self._plan:
             # Packed once, so that a file edited during the run does not reach later workers.
-            self._parcel = Shipment.pack(plan, plan.objective.files)
-            self._plan, self._opened, self.redone_evals = plan, False, 0
+            self._shipment = Shipment.pack(plan, plan.objective.files)
+            self._plan, self._loaded, self.redone_evals = plan, False, 0
+        self._observer = observer
         if self._session is None:
             self._session = contextlib.ExitStack()
             private = self._session.enter_context(session(self._address, self._cpus))
             self._demand = replace(self._demand, private=private)
-        if self._coordinator is None:
-            # The driver's node is the one that the run cannot do without anyway.
-            here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), True)
-            actor_type: Any = CoordinatorActor
-            self._coordinator = actor_type.options(scheduling_strategy=here).remote(self._demand)
-        if not self._opened:
-            self._ask("open", self._parcel, workers_at_start(plan), len(plan.sizes))
-            self._opened = True
-        self._ask("start", snapshot)
+        self._guarded(self._start, plan, snapshot)
 
-    def call(self, method: str, *args: Any) -> Any:
-        value, redone = self._ask("call", method, *args)
-        self.redone_evals += redone
-        return value
+    def call(self, method: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+        assert self._placement is not None
+        spreading = method is Coordinator.proceed and self._rounds_begun
+        if spreading and self._placement.has_more_hosts() and time.monotonic() > self._next_spread:
+            began = time.monotonic()
+            self._guarded(self._start, self._plan, self.call(Coordinator.snapshot))
+            self._next_spread = began + (time.monotonic() - began) / _SPREADING_SHARE
+        self._rounds_begun = True
+        return self._guarded(self._run, method, args)
+
+    def workers(self) -> tuple[int, int]:
+        placement = self._placement
+        total = placement and (len(placement.workers) or len(placement.hosts))
+        return min(self._busy, total or 0), total or 0
 
     def close(self) -> None:
         self._plan = None
         try:
-            if self._coordinator is not None:
-                self._finish()
+            # A private Ray takes its actors with it, even if it no longer answers.
+            if self._demand.private and not self._lasting:
+                self._placement = self._coordinator = None
+            elif not (self._lasting and self._settled):
+                self._end_actors()
         finally:
             if self._session is not None and not (self._lasting and ray.is_initialized()):
                 ended, self._session = self._session, None
                 ended.close()
 
-    def _finish(self) -> None:
-        if self._demand.private and not self._lasting:
-            self._coordinator = None  # It ends with its Ray, even one that no longer answers.
-            return
-        if self._settled:
-            finished = wire.call(self._coordinator, "finish", self._lasting)
-            if wait([finished], _SECONDS_TO_FINISH).done and self._lasting:
-                return
-        self._end_coordinator()
+    def _start(self, plan: Plan, snapshot: dict[str, Any] | None) -> None:
+        placement = self._placement = self._placement or Placement(self._demand, self._notice)
+        loading, new = None, self._coordinator is None
+        if new:
+            # The driver's node is the one that the run cannot do without anyway.
+            here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), True)
+            options = {"num_cpus": 0, "max_concurrency": 2, "scheduling_strategy": here}
+            self._coordinator = calls.remote(CoordinatorActor).options(**options).remote()
+        if not self._loaded:
+            self._reference = ray.put(self._shipment)
+            placement.load(plan, self._reference)
+        if new or not self._loaded:
+            loading = Pending[Any](self._coordinator.load.remote([self._reference]))
+        self._loaded, self._told, self._rounds_begun = True, None, False
+        placement.gather()
+        for notice in loading.value() if loading else ():
+            self._notice(notice)
+        hosts = [actor.handle for actor in placement.hosts]
+        layout = Layout(self._coordinator, hosts, placement.may_be_slow, placement.in_place)
+        replay = self._observer.log.recent()
+        self._poll()
+        self._await(call(self._coordinator, CoordinatorActor.start, layout, snapshot, replay))
 
-    def _end_coordinator(self) -> None:
-        coordinator, self._coordinator = self._coordinator, None
-        self._opened = self._settled = False
-        wire.kill([coordinator])
+    def _run(self, method: Callable[..., Value], args: tuple[Any, ...]) -> Value:
+        value, news = self._await(call(self._coordinator, CoordinatorActor.run, method, args))
+        self._hear(news, idle=True)
+        return value
 
-    def _ask(self, method: str, *args: Any) -> Any:
-        self._settled = False
-        reply = wire.call(self._coordinator, method, *args)
-        while not wait([reply], 0.1).done:
-            pass  # Python runs signal handlers only between two waits.
+    def _await(self, pending: Pending[Value]) -> Value:
+        while True:
+            if time.monotonic() - self._polled >= _SECONDS_BETWEEN_POLLS:
+                self._poll()
+            if pending.done(_SECONDS_BETWEEN_POLLS):
+                break
         try:
-            if (loss := reply.exception()) is not None:
-                self._end_coordinator()
-                raise WorkersLost(f"the coordinator was lost: {wire.cause_of_loss(loss)}")
-            value = wire.answer(reply)
-        except WorkersLost as lost:
-            log.warning("Going back to the last snapshot, since %s", lost)
+            return pending.value()
+        except BaseException:
+            with contextlib.suppress(ActorLost):
+                self._hear(call(self._coordinator, CoordinatorActor.news, None, None, True).value())
             raise
+
+    def _poll(self) -> None:
+        """Look after the actors, tell the coordinator what has changed, and hear its news."""
+        placement = self._placement
+        assert placement is not None
+        placement.refresh()
+        workers, ready = None, placement.workers
+        if (told := ([actor.id for actor in ready], placement.at_once)) != self._told:
+            self._told = told
+            workers = {actor.id: cloudpickle.dumps(actor.handle) for actor in ready}
+        halt = self._observer.should_halt() and self._rounds_begun
+        news = call(self._coordinator, CoordinatorActor.news, workers, placement.at_once, halt)
+        self._hear(news.value())
+        self._polled = time.monotonic()
+
+    def _hear(self, news: News, idle: bool = False) -> None:
+        assert self._placement is not None
+        for records in news.records:
+            self._observer.log.add(records)
+        for notice in news.notices:
+            self._notice(notice)
+        if news.useful is not None:
+            self._uses_workers = news.useful > 0
+            self._placement.want(news.useful, idle)
+        self._placement.drop(news.lost)
+        self.redone_evals += news.redone
+        self._busy = news.busy or self._busy
+
+    def _guarded(self, action: Callable[..., Value], *args: Any) -> Value:
+        """Turn whatever calls for a new start into `WorkersLost`, and get ready for that start."""
+        self._settled = False
+        try:
+            value = action(*args)
+        except SubmitsToRay as error:
+            if error.__cause__ is None:  # This run is itself inside an objective.
+                raise
+            log.info("The objective uses Ray itself, so the run leaves the CPUs to it.")
+            self._end_actors()
+            self._demand = replace(self._demand, holds_cpus=False)
+            raise WorkersLost("the objective needs the CPUs that the run held") from None
+        except (ActorLost, WorkersLost) as error:
+            loss = error if isinstance(error, WorkersLost) else self._lose_coordinator(error)
+            log.warning("Going back to the last snapshot, since %s", loss)
+            assert self._placement is not None
+            loss.unlogged = len(self._placement.workers) if self._uses_workers else None
+            self._placement.doubt()
+            raise loss from None
         self._settled = True
         return value
+
+    def _lose_coordinator(self, loss: ActorLost) -> WorkersLost:
+        """The subswarm actors notice it too, and finish the evaluations that they have begun."""
+        assert self._placement is not None
+        ray.kill(self._coordinator)
+        self._coordinator = None
+        hosts = self._placement.hosts
+        for pending in [call(actor.handle, SubswarmActor.take_records) for actor in hosts]:
+            with contextlib.suppress(ActorLost):
+                for records in pending.value():
+                    self._observer.log.add(records)
+        return WorkersLost(f"the coordinator was lost: {loss}")
+
+    def _end_actors(self) -> None:
+        placement, coordinator = self._placement, self._coordinator
+        self._placement = self._coordinator = None
+        self._loaded = False
+        if placement is not None and ray.is_initialized():
+            placement.close(*[coordinator] * (coordinator is not None))

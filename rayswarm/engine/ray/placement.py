@@ -1,101 +1,126 @@
-"""Whether evaluations go to a shared pool, and in what pieces, from their measured cost.
+"""Which actors a run has, and which of them reserve the cluster's resources.
 
-These choices change how long a run takes, and never its result.
+A subswarm actor reserves a CPU, since it evaluates a quick objective itself. While it waits for a
+slow one that CPU is free, so a worker beside it uses it. Other workers reserve what is left.
 """
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TypeVar
+import time
+from collections.abc import Callable
+from typing import Any
 
-Item = TypeVar("Item")
+from rayswarm.engine.plan import Plan
+from rayswarm.engine.ray import calls
+from rayswarm.engine.ray.actors import SubswarmActor
+from rayswarm.engine.ray.demand import Demand
+from rayswarm.engine.ray.pool import ActorPool, PooledActor, Room
+from rayswarm.engine.ray.workers import WorkerActor
+from rayswarm.problems.problem import Problem
 
-# What a piece costs the pool's one dispatcher, and the wait for a batch's last reply.
-_SECONDS_PER_PIECE, _SECONDS_PER_BATCH = 0.0005, 0.001
-# From here on the messages cost little, and the pool evens out what averages do not show.
-_SLOW_SECONDS = 0.01
-# Leaving a layout must promise this much, so that noise does not move subswarms back and forth.
-_MARGIN = 1.15
-# A shorter piece is not worth a message. A longer one is too much to lose, or to wait for.
-_SHORTEST_PIECE, _LONGEST_PIECE = 10 * _SECONDS_PER_PIECE, 0.5
-_MOST_UNTIMED_PIECES = 256
-
-
-@dataclass
-class Load:
-    """The time spent in the objective, on so many points in so many batches."""
-
-    seconds: float = 0.0
-    points: int = 0
-    batches: int = 0
-
-    def add(self, other: "Load") -> None:
-        self.seconds += other.seconds
-        self.points += other.points
-        self.batches += other.batches
-
-    @classmethod
-    def total(cls, loads: Sequence["Load"]) -> "Load":
-        total = cls()
-        for load in loads:
-            total.add(load)
-        return total
+# Up to this many subswarms have an actor each, however few the CPUs.
+_FEW = 8
+# A change in the number of workers that the subswarms want has to last this long.
+_SECONDS_TO_BELIEVE = 1.0
 
 
-@dataclass
-class Timing:
-    """The recent mean and variance of the seconds that a point takes. The mean is 0 until known."""
+class Placement:
+    """The driver's actors, but for the coordinator. They outlast a run if the executor does.
 
-    mean: float = 0.0
-    variance: float = 0.0
-
-    def note(self, load: Load) -> None:
-        if not load.points:
-            return
-        each = load.seconds / load.points
-        if not self.mean:  # Uneven until shown otherwise.
-            self.mean, self.variance = each, each**2
-        self.variance += (load.points * (each - self.mean) ** 2 - self.variance) / 16
-        self.mean += (each - self.mean) / 8
-
-    def useful_workers(self, points: int) -> int:
-        return min(points, int(points * self.mean / _SHORTEST_PIECE))
-
-    def piece_size(self, waiting: int, workers: int, idle: int) -> int:
-        """The points for each idle worker: its share of those waiting, or less if times are uneven.
-
-        So pieces shrink toward the end of an iteration, as in factoring (Hummel, Schonberg and
-        Flynn, 1992).
-        """
-        if not self.mean:
-            return math.ceil(waiting / _MOST_UNTIMED_PIECES)
-        share = math.ceil(waiting / max(1, workers))
-        turns = 1 + int(4 * math.sqrt(self.variance / share) / self.mean + 0.5)
-        least = min(math.ceil(waiting / idle), int(_SHORTEST_PIECE / self.mean))
-        return max(1, least, min(math.ceil(share / turns), int(_LONGEST_PIECE / self.mean)))
-
-
-def deal(items: Sequence[Item], hands: int) -> list[Sequence[Item]]:
-    """Split items in turn, so that neighbours, which tend to be alike, land apart."""
-    return [items[first::hands] for first in range(min(hands, len(items)))]
-
-
-def prefers_pool(loads: Sequence[Load], subswarms: int, workers: int, pooled: bool) -> bool:
-    """Whether the pool is the faster layout for these loads.
-
-    Args:
-        loads: One for each subswarm, or for each group of subswarms that is kept together.
-        workers: How many evaluations the cluster can run at once.
-        pooled: The present layout.
+    Attributes:
+        may_be_slow: The objective is timed, first on workers, since one point may take hours.
+        in_place: Subswarm actors may evaluate, since they have what an evaluation needs.
     """
-    total = Load.total(loads)
-    if not total.points:
-        return pooled
-    bias = _MARGIN if pooled else 1 / _MARGIN
-    if bias * total.seconds / total.points > max(_SLOW_SECONDS, workers * _SECONDS_PER_PIECE):
-        return True
-    in_place = max(Load.total(hand).seconds for hand in deal(loads, workers))
-    at_once = min(workers, subswarms * total.points / total.batches)
-    in_pool = total.seconds / at_once + total.batches * _SECONDS_PER_BATCH
-    # A tie goes to the subswarms' own actors, which have no dispatcher to wait for.
-    return in_pool * (1 if pooled else _MARGIN) < in_place
+
+    def __init__(self, demand: Demand, hear: Callable[[str], None]) -> None:
+        self.demand, self._room = demand, Room(demand)
+        self._hosts, self._spare_hosts = (ActorPool(SubswarmActor, hear) for _ in range(2))
+        self._workers, self._beside = (ActorPool(WorkerActor, hear) for _ in range(2))
+        self._pools = self._hosts, self._spare_hosts, self._workers, self._beside
+        self.hosts: list[PooledActor] = []  # Those in use.
+
+    def load(self, plan: Plan, shipment: Any) -> None:
+        objective = plan.objective
+        self.may_be_slow = not isinstance(objective.function, Problem) or not objective.native()
+        self.in_place = self.demand.needs == {"CPU": 1.0} or not self.may_be_slow
+        self._subswarms = len(plan.sizes)
+        self._wanted = sum(plan.widths) if self.may_be_slow else 0
+        self._agreed = time.monotonic()
+        for pool in self._pools:
+            pool.load(shipment)
+
+    @property
+    def workers(self) -> list[PooledActor]:
+        return self._beside.ready + self._workers.ready
+
+    @property
+    def at_once(self) -> int | None:
+        """How many subswarm actors may work at a time, if `workers` allows fewer than there are."""
+        return None if self._wanted else self.demand.limit
+
+    def gather(self) -> None:
+        """Choose the subswarm actors. None may be at work."""
+        self._room.capacity(anew=True)
+        self.hosts = []
+        self._room.gather(self.refresh, self._pools)
+        self.hosts = (self._hosts.ready + self._spare_hosts.ready)[: self._subswarms]
+        self._agreed = time.monotonic()
+
+    def refresh(self) -> bool:
+        """Start and end actors to suit the run and the cluster. True if it has enough to go on."""
+        room, hosts, beside = self._room, self._hosts, self._beside
+        for pool in self._pools:
+            pool.update()
+        allowed = room.allowed()
+        reserving = min(self._subswarms, allowed) if self.in_place else 0
+        # Between runs and after a loss, no worker may keep a CPU from a subswarm actor.
+        left = (allowed if self.hosts else room.capacity() or 1) - reserving
+        if hosts.actors and not any(actor.expected for actor in hosts.actors):
+            left = 0
+        workers = max(0, min(self._wanted - min(reserving, room.capacity()), left))
+        freed = self._workers.trim(workers) + (0 if self.hosts else hosts.trim(reserving))
+        room.fill([(hosts, reserving), (self._workers, workers)], freed)
+        lenders = [actor for actor in hosts.actors if actor.expected][: self._wanted]
+        beside.dismiss(actor for actor in beside.actors if actor.beside not in lenders)
+        served = {actor.beside for actor in beside.actors}
+        for lender in lenders:
+            if lender.node is not None and lender not in served:
+                beside.start(self.demand, reserving=False, had_room=True, beside=lender)
+        if not self.hosts:
+            self._spare_hosts.trim(spare := self._spare())
+            for _ in range(spare - len(self._spare_hosts)):
+                self._spare_hosts.start(self.demand, reserving=False, had_room=True)
+        room.watch(hosts if self.in_place else self._workers)
+        has_host = hosts.ready if self.in_place else self._spare_hosts.ready
+        return bool(has_host and (self.workers or not self._wanted))
+
+    def want(self, workers: int, idle: bool) -> None:
+        """Hear how many workers the subswarms can use. Some are ended only while all are idle."""
+        more, fewer = workers > self._wanted, 2 * workers < self._wanted
+        if not (self.may_be_slow and (more or fewer)):
+            self._agreed = time.monotonic()
+        elif (more or idle) and time.monotonic() - self._agreed > _SECONDS_TO_BELIEVE:
+            self._wanted = workers
+
+    def has_more_hosts(self) -> bool:
+        """Whether nodes have joined that the subswarms could spread to."""
+        return any(actor not in self.hosts for actor in self._hosts.ready)
+
+    def drop(self, lost: set[int]) -> None:
+        for pool in self._workers, self._beside:
+            pool.dismiss(actor for actor in pool.actors if actor.id in lost)
+
+    def doubt(self) -> None:
+        for pool in self._pools:
+            pool.doubt(pool.actors)
+
+    def close(self, *others: Any) -> None:
+        """End every actor, and these too, and return once they are gone."""
+        calls.kill([*others, *(actor.handle for pool in self._pools for actor in pool.actors)])
+
+    def _spare(self) -> int:
+        """The subswarm actors that reserve nothing."""
+        if not self.in_place:
+            return min(self._subswarms, max(_FEW, self._room.capacity()))
+        unlimited = self.demand.limit is None and self.demand.needs == {"CPU": 1.0}
+        if self._subswarms > _FEW or not (self.may_be_slow or unlimited):
+            return 0
+        return self._subswarms - max(1, sum(actor.expected for actor in self._hosts.actors))

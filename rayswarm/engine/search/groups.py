@@ -94,7 +94,7 @@ class Groups:
         """Send what is queued for groups that are not busy."""
         requests = []
         for group in groups:
-            calls, answers = self._queues.pop(group, None) or ([], [])
+            calls, answers = self._queues.pop(group, ([], []))
             self.busy[group], self._leases[group] = (answers, self._leases[group]), 0
             requests.append(Request(group, calls, self._summaries_are_read))
         self._transport.send(requests)

@@ -96,6 +96,8 @@ class Rounds:
         # one up to which all that it sent has been passed on.
         told = [-1] * len(groups.totals)
         known = [totals.iteration - 1 for totals in groups.totals]
+        if not all(each.policy.foreseeable for each in self._migrating):
+            groups.summaries()  # Now, while no group is busy.
         while not groups.halted:
             ready = []
             for group in (group for group in groups.every if group not in groups.busy):

@@ -30,7 +30,7 @@ class Routes:
     ) -> None:
         self._commands = commands
         self.functions: list[Any] = []
-        pairs = [c.edges if type(c) is MigrateAlong else (c[:2],) for c in commands]
+        pairs: list[Any] = [c.edges if type(c) is MigrateAlong else (c[:2],) for c in commands]
         counts = list(map(len, pairs))
         self.ends: list[int] = np.cumsum(counts).tolist()
         ends = scope[np.concatenate(pairs)]

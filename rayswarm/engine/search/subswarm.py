@@ -240,7 +240,7 @@ class Subswarm:
         shared = self._shared
         self.particles, self.seats, self.call, shared.reseated = particles, seats, None, True
         shared.choice_among(particles.size)
-        lasting = self._lasting | {"gate": shared.gate_for(self._price(), self.champion)}
+        lasting: Any = self._lasting | {"gate": shared.gate_for(self._price(), self.champion)}
         self._use(
             assemble(self.rule, shared.workspace, particles, seats, self._grid_width, **lasting)
         )

@@ -76,7 +76,7 @@ class Formula:
 
 @kernel(inline=True)
 def call_inner(points: Floats, data: Floats, values: Floats) -> None:
-    if not call_compiled(int(data[0]), points, data[int(data[1]) : int(data[2])], values):
+    if not call_compiled(int(data[0]), points, (data[int(data[1]) : int(data[2])], values)):
         raise MemoryError  # Allocating is all that can fail in a built-in function.
 
 

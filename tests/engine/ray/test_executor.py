@@ -5,6 +5,7 @@ import signal
 import time
 
 import pytest
+import ray
 
 import rayswarm
 from rayswarm.errors import RunError
@@ -49,7 +50,7 @@ def test_an_exception_comes_with_its_traceback_and_the_run_can_be_resumed(
     assert_same(rayswarm.resume(tmp_path / "run", fragile, executor="local"), expected)
 
 
-def test_a_pool_worker_that_dies_costs_only_its_own_piece(tmp_path, assert_same):
+def test_a_worker_that_dies_costs_only_its_own_piece(tmp_path, assert_same):
     def slow(x):
         time.sleep(0.03)
         try:
@@ -96,3 +97,70 @@ def test_a_failure_that_keeps_coming_back_in_a_subswarm_actor_ends_the_run():
         RunError, match=r"5 times in a row: a subswarm actor was lost|keeps killing"
     ):
         rayswarm.minimize(deadly, BOUNDS, algorithm="pso", seed=1, max_evals=10**7)
+
+
+def test_four_subswarms_move_in_four_processes_and_a_fifth_runs_the_policy(tmp_path):
+    def sign(role):
+        (tmp_path / f"{role} {os.getpid()}").touch()
+
+    class Signing(rayswarm.VelocityRule):
+        def velocity(self, flock):
+            sign("rule")
+            return flock.guide - flock.position
+
+    class Watching(rayswarm.Policy):
+        def act(self, view):
+            sign("policy")
+
+    def slow(x):
+        sign("objective")
+        time.sleep(0.02)
+        return float(x @ x)
+
+    algorithm = {"swarms": [Signing(size=3, count=4)], "policies": [Watching(interval=1)]}
+    rayswarm.minimize(slow, BOUNDS, algorithm=algorithm, max_iter=3, workers=2)
+    roles, pids = zip(*(path.name.split() for path in tmp_path.iterdir()), strict=True)
+    assert sorted(roles) == ["objective"] * 2 + ["policy"] + ["rule"] * 4
+    assert len({*pids, str(os.getpid())}) == 8
+
+
+def test_a_quick_objective_soon_has_no_workers_and_a_compiled_one_never_has(actors):
+    def count(so_far):
+        seen.append(len(actors("Worker")))
+        return not seen[-1]
+
+    options = {"algorithm": "pso", "max_evals": 10**9, "callback": count, "check_every": 100}
+    seen = []
+    rayswarm.minimize(lambda x: float(x @ x), BOUNDS, max_time=60, **options)
+    assert (seen[0], seen[-1]) == (2, 0)
+    seen = []
+    rayswarm.minimize(rayswarm.problem("sphere", dim=2), **options)
+    assert seen == [0]
+
+
+def test_an_objective_may_submit_ray_tasks(assert_same):
+    square = ray.remote(lambda x: float(x @ x))
+    options = {"algorithm": ONE_SWARM, "seed": 1, "max_evals": 18}
+    result = rayswarm.minimize(lambda x: ray.get(square.remote(x)), BOUNDS, **options)
+    expected = rayswarm.minimize(lambda x: float(x @ x), BOUNDS, executor="local", **options)
+    assert_same(result, expected)
+
+
+@pytest.mark.parametrize("executor", [None, "ray"])
+def test_a_run_inside_a_ray_task_that_holds_every_cpu(executor, assert_same):
+    def run(executor):
+        problem = rayswarm.problem("rastrigin", dim=3)
+        return rayswarm.minimize(problem, algorithm="pso", seed=1, max_evals=999, executor=executor)
+
+    assert_same(ray.get(ray.remote(num_cpus=2)(run).remote(executor)), run("local"))
+
+
+@pytest.mark.parametrize("inner", [None, "ray"])
+def test_a_run_inside_the_objective_of_another(inner, assert_same):
+    def least(x, executor):
+        options = {"algorithm": "pso", "seed": 1, "max_evals": 200, "executor": executor}
+        return float(x @ x) + rayswarm.minimize(rayswarm.problem("sphere", dim=2), **options).fun
+
+    options = {"algorithm": ONE_SWARM, "seed": 1, "max_evals": 2}
+    expected = rayswarm.minimize(least, BOUNDS, ("local",), executor="local", **options)
+    assert_same(rayswarm.minimize(least, BOUNDS, (inner,), **options), expected)

@@ -82,7 +82,7 @@ def test_a_killed_driver_leaves_no_actor_and_its_run_goes_on_locally(
 ):
     process = start("--address", ray_session)
     pids = [pid for pid, _ in actors()]
-    assert len(pids) == 3
+    assert len(pids) == 5  # The coordinator, and two subswarms with a worker each.
     process.kill()
     process.wait()
     assert_ends(pids)

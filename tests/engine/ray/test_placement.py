@@ -4,29 +4,43 @@ import numpy as np
 import pytest
 
 from rayswarm.engine.ray.demand import Demand
-from rayswarm.engine.ray.placement import Load, Timing, prefers_pool
+from rayswarm.engine.ray.pieces import Timing
+from rayswarm.engine.ray.shares import CheckIn, Shares
 from rayswarm.errors import InputError
 
 
-def iteration(sizes, seconds_each, deferred=True):
-    return [Load(size * seconds_each, size, 1 if deferred else size) for size in sizes]
+def shares_for(work, widths, workers):
+    shares = Shares()
+    shares.begin(widths)
+    shares.news(dict.fromkeys(range(workers), b""))
+    shares.assign(dict(enumerate(work)))
+    return shares
 
 
-@pytest.mark.parametrize("pooled", [False, True])
 @pytest.mark.parametrize(
-    ("loads", "workers", "expected"),
+    ("work", "widths", "workers", "expected"),
     [
-        pytest.param(iteration([50], 1e-5), 8, False, id="fast"),
-        pytest.param(iteration([50], 1e-3), 8, True, id="one swarm"),
-        pytest.param(iteration([50], 1e-3, deferred=False), 8, False, id="a point at a time"),
-        pytest.param(iteration([25, 25], 1e-3), 2, False, id="even subswarms"),
-        pytest.param(iteration([47, 3], 1e-3), 2, True, id="uneven subswarms"),
-        pytest.param(iteration([25, 25], 60), 2, True, id="slow"),
-        pytest.param(iteration([20] * 1000, 0.05), 1000, False, id="too much for one dispatcher"),
+        pytest.param([25, 25], [25, 25], 2, [{0: 1}, {1: 1}], id="even"),
+        pytest.param([35, 15], [35, 15], 2, [{0: 1, 1: 0.4}, {1: 0.6}], id="uneven"),
+        pytest.param([20, 20], [1, 20], 4, [{0: 1}, {1: 1, 2: 1, 3: 1}], id="a point at a time"),
+        pytest.param([0, 20], [20, 20], 2, [{}, {0: 1, 1: 1}], id="paused"),
+        pytest.param([5] * 4, [5] * 4, 2, [{0: 0.5}] * 2 + [{1: 0.5}] * 2, id="few workers"),
     ],
 )
-def test_the_layout_follows_the_cost(loads, workers, expected, pooled):
-    assert prefers_pool(loads, len(loads), workers, pooled) is expected
+def test_workers_are_shared_in_proportion_to_the_work(work, widths, workers, expected):
+    shares = shares_for(work, widths, workers)
+    for host, share in enumerate(expected):
+        assert shares.directions(host).share == pytest.approx(share)
+
+
+def test_the_workers_of_an_actor_that_has_finished_go_to_one_that_has_points_waiting():
+    shares = shares_for([8, 8], [8, 8], 4)
+    asking = CheckIn([], [], 8, running=[2, 3], waiting=6, lost=[], redone=0)
+    shares.hear(1, asking, finished=False)
+    assert set(shares.directions(1).share) == {2, 3}
+    shares.hear(0, asking._replace(running=[], waiting=None), finished=True)
+    shares.hear(1, asking, finished=False)
+    assert set(shares.directions(1).share) == {0, 1, 2, 3}
 
 
 def simulate(seconds, workers):
@@ -40,7 +54,8 @@ def simulate(seconds, workers):
             size = timing.piece_size(len(left), workers, idle)
             for _ in range(idle):
                 piece, left = left[:size], left[size:]
-                timing.note(Load(sum(piece), len(piece)))
+                if piece:
+                    timing.note(sum(piece), len(piece))
                 heapq.heapreplace(free_at, now + sum(piece))
                 pieces += bool(piece)
     return max(free_at), pieces

@@ -9,10 +9,10 @@ import pytest
 
 import rayswarm
 from rayswarm.engine.ray.executor import RayExecutor
-from rayswarm.experiment.presets import preset_names
+from tests import released
+from tests.released import DIGESTS, digest
 
 BOUNDS = [(-5, 5)] * 4
-ISLANDS = [{"rule": "pso", "size": 6, "count": 5}]
 
 PLUG_INS = """
 from beside import SHIFT
@@ -39,7 +39,13 @@ class PassOn(Policy):
 
 
 @pytest.fixture(scope="module")
-def compare(ray_session, assert_same):
+def executor(ray_session):
+    with RayExecutor(workers=2) as executor:
+        yield executor
+
+
+@pytest.fixture(scope="module")
+def compare(executor, assert_same):
     def run(*args, **options):
         options = {"seed": 3, "max_evals": 4003} | options
         expected = rayswarm.minimize(*args, executor="local", **options)
@@ -47,19 +53,17 @@ def compare(ray_session, assert_same):
         assert_same(result, expected)
         return result
 
-    with RayExecutor(workers=2) as executor:
-        yield run
+    return run
 
 
-@pytest.mark.parametrize("preset", preset_names())
+@pytest.mark.parametrize("preset", ["auto", "niching"])
 def test_a_preset(compare, preset):
     compare(rayswarm.problem("rastrigin", dim=4), algorithm=preset)
 
 
-def test_islands_with_a_delay(compare):
-    policy = {"kind": "islands", "interval": 5, "delay": 3}
-    algorithm = {"swarms": ISLANDS, "policies": [policy]}
-    assert len(compare(rayswarm.problem("rastrigin", dim=4), algorithm=algorithm).migrations)
+@pytest.mark.parametrize("name", DIGESTS["runs"])
+def test_a_pinned_run_gives_its_released_result(executor, name):
+    assert digest(released.run(name, executor=executor)) == DIGESTS["runs"][name]
 
 
 def test_an_objective_a_rule_and_a_policy_from_a_users_file(compare, tmp_path):

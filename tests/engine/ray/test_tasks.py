@@ -4,9 +4,10 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
+import ray
 
-from rayswarm.engine.ray.pool import MOST_ATTEMPTS, FatalCall
-from rayswarm.engine.ray.tasks import map_unordered
+from rayswarm.engine.ray.calls import MOST_ATTEMPTS
+from rayswarm.engine.ray.tasks import FatalCall, map_unordered
 from rayswarm.errors import InputError, RunError
 
 pytestmark = pytest.mark.usefixtures("ray_session")
@@ -51,7 +52,7 @@ def test_closing_ends_the_calls_in_flight(assert_ends):
     assert_ends([pid])
 
 
-def test_an_exception_that_cannot_be_pickled_keeps_its_text_and_traceback():
+def test_an_exception_with_an_odd_constructor_keeps_its_text_and_traceback():
     class Odd(Exception):
         def __init__(self, first, second):
             super().__init__(f"{first} and {second}")
@@ -59,7 +60,7 @@ def test_an_exception_that_cannot_be_pickled_keeps_its_text_and_traceback():
     def work(item):
         raise Odd(1, 2)
 
-    with pytest.raises(RunError, match="Odd: 1 and 2") as raised:
+    with pytest.raises(Odd, match="1 and 2") as raised:
         list(map_unordered(work, [0]))
     assert "raise Odd(1, 2)" in str(raised.value.__cause__)
 
@@ -105,3 +106,9 @@ def test_workers_that_die_as_they_start_end_the_study():
 
     with pytest.raises(RunError, match="keep dying as they start"):
         list(map_unordered(Deadly(), [0]))
+
+
+def test_a_call_may_submit_ray_tasks():
+    double = ray.remote(lambda n: 2 * n)
+    outcomes = map_unordered(lambda n: ray.get(double.remote(n)), range(4))
+    assert dict(outcomes) == {0: 0, 1: 2, 2: 4, 3: 6}

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from rayswarm.engine.subswarm import Subswarm
 from rayswarm.experiment.model import read_experiment
 from rayswarm.experiment.run import plan_of
 from rayswarm.numerics.random import fill_words
+from tests import subswarms
 
 
 @pytest.fixture
@@ -17,11 +17,7 @@ def started():
         problem = {"name": function, "dim": dim}
         experiment = {"problem": problem, "algorithm": {"swarms": [rule]}, "seed": 1}
         limits = {"max_iter": 100, "max_evals": 10**6}
-        subswarm = Subswarm(plan_of(read_experiment(experiment | limits)), 0)
-        subswarm.allow(10**6)
-        subswarm.start()
-        subswarm.advance(iteration)
-        return subswarm
+        return subswarms.started(plan_of(read_experiment(experiment | limits)), iteration)
 
     return start
 

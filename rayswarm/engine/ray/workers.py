@@ -1,0 +1,239 @@
+"""Workers, and the evaluator through which a subswarm actor sends them pieces of its batches."""
+
+import heapq
+import math
+import pickle
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from rayswarm.engine.evaluation.batch import PART_SECONDS, Batch, Halted, Part, evaluate_part
+from rayswarm.engine.evaluation.log import Records
+from rayswarm.engine.ray.calls import MOST_ATTEMPTS, Actor, ActorLost, Pending, call, wait
+from rayswarm.engine.ray.pieces import Timing
+from rayswarm.engine.ray.shares import CheckIn, Directions
+from rayswarm.errors import RunError
+from rayswarm.numerics.arrays import Floats
+from rayswarm.problems.objective import Objective
+from rayswarm.processes.outcome import CarriedError
+
+CHECK_IN_SECONDS = 0.2
+# A worker hands back a piece that takes much longer than expected, with what it has finished.
+_PIECE_SECONDS = 0.5
+
+
+class WorkerActor(Actor):
+    """Evaluates points for whichever subswarm actor sends them."""
+
+    def prepare(self) -> None:
+        self._warm = False
+        self.content.objective.native()  # Compiling must not look like a slow evaluation.
+
+    def evaluate(self, points: Floats, first: int) -> tuple[Part, BaseException | None, bool]:
+        """Also says if the time is typical. A first call often imports a library or reads data."""
+        part, error = evaluate_part(self.content.objective, points, first, _PIECE_SECONDS)
+        warm, self._warm = self._warm, True
+        return part, error and CarriedError(error), warm  # type: ignore[return-value]
+
+
+class _Piece(NamedTuple):
+    """Rows of a batch, and how many workers have died on them."""
+
+    first: int
+    last: int
+    attempts: int = 0
+
+
+class OnWorkers:
+    """The evaluator of a subswarm actor. A batch too quick for a message is evaluated in place.
+
+    Args:
+        width: The points that its batches are expected to have.
+        exchange: Hands a check-in to the coordinator.
+        seconds: Between two check-ins.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        width: int,
+        in_place: bool,
+        exchange: Callable[[CheckIn], Directions],
+        seconds: float,
+    ) -> None:
+        self.records: list[Records] = []
+        self._objective, self._width, self._in_place = objective, width, in_place
+        self._exchange, self._seconds = exchange, seconds
+        self._timing, self._warm, self._untimed = Timing(), False, False
+        self._handles: dict[int, Any] = {}
+        self._share: dict[int, float] = {}
+        self._halt = False
+        self._checked_in = 0.0
+        self._running: dict[Any, tuple[int, _Piece]] = {}  # By Ray's reference to the result.
+        self._lost: list[int] = []
+        self._redone = 0
+
+    @property
+    def useful_workers(self) -> int:
+        return max(self._timing.useful_workers(self._width), not self._in_place)
+
+    def assume_quick(self) -> None:
+        """For a built-in objective, which gets no workers."""
+        self._timing, self._untimed = Timing(mean=1e-12), True
+
+    def keep(self, records: Records) -> None:
+        self.records.append(records)
+
+    def follow(self, directions: Directions) -> None:
+        self._handles |= {key: pickle.loads(each) for key, each in directions.handles.items()}
+        self._share, self._halt = directions.share, directions.halt
+        self._checked_in = time.monotonic()
+
+    def check_in(self, notices: list[str], waiting: int | None = None) -> CheckIn:
+        records = [Records.joined(self.records)] if self.records else []
+        useful = max(self.useful_workers, bool(waiting)) if self._timing.mean else None
+        running = [worker for worker, _ in self._running.values()]
+        check_in = CheckIn(records, notices, useful, running, waiting, self._lost, self._redone)
+        self.records, self._lost, self._redone = [], [], 0
+        return check_in
+
+    def consult(self, notices: list[str], waiting: int | None = None) -> None:
+        check_in = self.check_in(notices, waiting)
+        try:
+            self.follow(self._exchange(check_in))
+        except ActorLost:  # The driver will ask for the records.
+            self.records, self._halt = check_in.records, True
+            self._checked_in = time.monotonic()
+
+    def evaluate(self, batch: Batch) -> Iterator[Part]:
+        points, done, timing = batch.points, 0, self._timing
+        self._width = max(self._width, len(points))
+        while done < len(points):
+            if self._halt:
+                raise Halted
+            helped = (self._share or self._slow) and timing.useful_workers(len(points) - done)
+            if helped or not (self._in_place and timing.mean):
+                yield from self._spread(points, done)
+                return
+            part, error = evaluate_part(self._objective, points[done:], done, PART_SECONDS)
+            if part.ends:
+                if self._warm and not self._untimed:
+                    timing.note(part.ends[-1] - part.began, len(part.fitness))
+                self._warm, done = True, done + len(part.fitness)
+                yield part
+            if error is not None:
+                raise error
+            if time.monotonic() - self._checked_in >= self._seconds:
+                self.consult([], self.useful_workers or None)
+
+    @property
+    def _slow(self) -> bool:
+        """Asking for workers takes no time beside one point."""
+        return self._timing.mean > self._seconds
+
+    def _spread(self, points: Floats, first: int) -> Iterator[Part]:
+        """Keep each worker of the share on one piece, until all rows from `first` on are back."""
+        waiting, running = [_Piece(first, len(points))], self._running
+        failure: tuple[int, BaseException] | None = None
+        running.clear()
+        if self._slow or not self._share:
+            self.consult([], len(points) - first)
+        while waiting or running:
+            if not (self._halt or failure):
+                self._send(points, waiting)
+            elif not running:
+                break
+            for worker, piece, reply in self._finished():
+                try:
+                    part, error, warm = reply.value()
+                except ActorLost as loss:
+                    self._retry(points, worker, piece, waiting, loss)
+                    continue
+                end = piece.first + len(part.fitness)
+                if part.ends and warm:
+                    self._timing.note(part.ends[-1] - part.began, len(part.fitness))
+                if part.ends:
+                    yield part
+                if error is not None and (failure is None or end < failure[0]):
+                    failure = end, error
+                elif end < piece.last:
+                    heapq.heappush(waiting, piece._replace(first=end))
+            # The point at fault is then the one that a local run would name.
+            if failure and all(piece.first > failure[0] for _, piece in running.values()):
+                break
+            if self._lost or time.monotonic() - self._checked_in >= self._seconds:
+                self.consult([], self._more_wanted(waiting))
+        if failure:
+            raise failure[1]
+        if waiting:
+            raise Halted
+
+    def _more_wanted(self, waiting: list[_Piece]) -> int | None:
+        """Workers beyond those at work. With slow points, any others are given up."""
+        rows = sum(piece.last - piece.first for piece in waiting)
+        useful = max(1, self.useful_workers)
+        if self._slow:
+            return rows
+        return useful - len(self._running) if rows and useful > len(self._share) else None
+
+    def _send(self, points: Floats, waiting: list[_Piece]) -> None:
+        """A piece is cut only when a worker is ready for it, to suit the work that is left."""
+        busy = {worker for worker, _ in self._running.values()}
+        idle = [worker for worker in self._share if worker not in busy]
+        if not (idle and waiting):
+            return
+        rows = sum(piece.last - piece.first for piece in waiting)
+        whole = sum(self._share.values())
+        size = self._timing.piece_size(rows, whole, len(idle))
+        for worker in idle:
+            if not waiting:
+                return
+            piece, handle = waiting[0], self._handles[worker]
+            if piece.attempts and not self._answers(worker):
+                continue
+            count = math.ceil(size * min(1.0, self._share[worker] / min(1.0, whole)) - 1e-6)
+            end = min(piece.last, piece.first + max(1, count))
+            heapq.heappop(waiting)
+            if end < piece.last:
+                heapq.heappush(waiting, piece._replace(first=end))
+            reply = call(handle, WorkerActor.evaluate, points[piece.first : end], piece.first)
+            self._running[reply.ref] = worker, piece._replace(last=end)
+
+    def _finished(self) -> Iterator[tuple[int, _Piece, Pending[Any]]]:
+        """Wait for a piece, but not past the next check-in."""
+        seconds = max(0.0, self._checked_in + self._seconds - time.monotonic())
+        if not (refs := list(self._running)):
+            time.sleep(seconds)
+            return
+        for ref in wait(refs, seconds):
+            yield *self._running.pop(ref), Pending(ref)
+
+    def _answers(self, worker: int) -> bool:
+        """A worker that died while it was idle must not count against the points."""
+        try:
+            return bool(call(self._handles[worker], Actor.node).value())
+        except ActorLost:
+            self._drop(worker)
+            return False
+
+    def _drop(self, worker: int) -> None:
+        self._share.pop(worker, None)
+        self._lost.append(worker)
+
+    def _retry(
+        self, points: Floats, worker: int, piece: _Piece, waiting: list[_Piece], loss: ActorLost
+    ) -> None:
+        self._drop(worker)
+        count = piece.last - piece.first
+        if piece.attempts + 1 < MOST_ATTEMPTS:
+            self._redone += count
+            heapq.heappush(waiting, piece._replace(attempts=piece.attempts + 1))
+            return
+        where = f"x = {self._objective.space.describe(points[piece.first])}"
+        if count > 1:
+            where = f"one of {count} points, the first at {where}"
+        raise RunError(
+            f"the objective keeps killing its process at {where}. With eval_timeout and "
+            f"on_error='skip', such points count as NaN. {MOST_ATTEMPTS} workers in turn died on "
+            f"the same work: {loss}"
+        )
