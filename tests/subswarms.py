@@ -31,11 +31,11 @@ class Opened:
     def __getattr__(self, name):
         return getattr(self.group.subswarms[self.index], name)
 
-    def ask(self, method, *args):
-        return self.group.handle(Request(0, [(method, args, 10**9)], False)).values[0]
+    def ask(self, method, *args, budget=10**9):
+        return self.group.handle(Request(0, [(method, args, budget)], False)).values[0]
 
-    def advance(self, until):
-        self.ask(SubswarmGroup.advance, until)
+    def advance(self, until, **options):
+        self.ask(SubswarmGroup.advance, until, **options)
 
     def summary(self):
         return read_summaries(self.group.summaries())[self.index]

@@ -9,7 +9,7 @@ import typer
 from typer import Argument, Option
 
 import rayswarm
-from rayswarm.cli.status import Status
+from rayswarm.cli.exit_status import Status
 from rayswarm.cli.terminal import write
 
 app = typer.Typer(

@@ -8,7 +8,7 @@ from typing import NoReturn
 import typer
 
 from rayswarm.cli.commands import app
-from rayswarm.cli.status import Status
+from rayswarm.cli.exit_status import Status
 from rayswarm.cli.terminal import printable, tell
 from rayswarm.cli.tracebacks import users_traceback
 from rayswarm.errors import InputError, RunError

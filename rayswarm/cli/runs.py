@@ -5,8 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from rayswarm.cli.exit_status import Status
 from rayswarm.cli.live import RunDisplay
-from rayswarm.cli.status import Status
 from rayswarm.cli.summary import as_json, summary
 from rayswarm.cli.terminal import reserve_stdout, tell, write
 

@@ -4,8 +4,8 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
+from rayswarm.cli.exit_status import Status
 from rayswarm.cli.live import StudyDisplay
-from rayswarm.cli.status import Status
 from rayswarm.cli.study_table import WIDTH, aligned, final_table
 from rayswarm.cli.terminal import columns, reserve_stdout, tell, write
 from rayswarm.studies.reproduce import reproduce

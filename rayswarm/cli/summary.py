@@ -28,10 +28,10 @@ def as_json(result: Any) -> str:
 
 
 def summary(result: Any, seconds: float) -> list[str]:
-    return columns([*_answer(result), *_optima(result), *_effort(result, seconds)])
+    return columns([*answer(result), *_optima(result), *_effort(result, seconds)])
 
 
-def _answer(result: Any) -> Iterator[tuple[str, str]]:
+def answer(result: Any) -> Iterator[tuple[str, str]]:
     yield "best", number(result.fun, 12) + (" (maximized)" if result.sense == "max" else "")
     if math.isnan(result.fun):
         return
@@ -44,6 +44,12 @@ def _answer(result: Any) -> Iterator[tuple[str, str]]:
         yield f"  {name}", number(value)
     if len(result.x) > _MOST_VARIABLES:
         yield "  ...", f"and {len(result.x) - _MOST_VARIABLES:,} more"
+
+
+def failures(result: Any) -> Iterator[tuple[str, str]]:
+    kinds = sorted(result.failures.items(), key=lambda item: -item[1])
+    for row, (kind, count) in enumerate(kinds):
+        yield "" if row else "failures", f"{count:,} with {kind}"
 
 
 def _optima(result: Any) -> Iterator[tuple[str, str]]:
@@ -62,6 +68,7 @@ def _effort(result: Any, seconds: float) -> Iterator[tuple[str, str]]:
     yield "evaluations", f"{result.nfev:,} in {result.nit:,} iterations and {time}"
     if result.nan_count:
         yield "", f"{result.nan_count:,} gave NaN or failed"
+    yield from failures(result)
     if result.redone_evals:
         yield "", f"about {result.redone_evals:,} were repeated after a failure"
     totals = result.edges.groupby("policy", sort=False)[["sent", "accepted"]].sum()

@@ -21,8 +21,10 @@ from rayswarm.engine.storage.checkpoint import (
     read_checkpoint,
     write_checkpoint,
 )
-from rayswarm.engine.storage.evaluation_log import EvaluationLog
+from rayswarm.engine.storage.evaluation_log import EvaluationLog, open_log
 from rayswarm.engine.storage.files import locked
+from rayswarm.engine.storage.heartbeat import Heartbeat
+from rayswarm.engine.storage.outline import outline_of
 from rayswarm.engine.storage.snapshot import evals_in
 from rayswarm.engine.storage.tables import Tables
 from rayswarm.errors import InputError, RunError
@@ -64,7 +66,8 @@ def run_plan(
         checkpoint_every: In seconds.
     """
     from rayswarm.engine.result import result_of, result_so_far
-    from rayswarm.engine.storage.run_directory import save
+    from rayswarm.engine.storage.evaluations import FILE, read_evaluations, write_evaluations
+    from rayswarm.engine.storage.run_directory import save, stored_evaluations
 
     def wants_stop(state: RunState) -> bool:
         try:
@@ -72,24 +75,35 @@ def run_plan(
         except StopIteration:
             return True
 
-    with Interrupts() as interrupts, locked(directory) if directory else contextlib.nullcontext():
-        saved = Checkpoint(experiment, plan.planned_iterations)
-        if directory and resume:
-            saved = read_checkpoint(directory)
-            saved = saved._replace(experiment=experiment or saved.experiment)
-        elif directory and _holds_work(directory):
-            raise InputError(f"{directory} already holds a run; resume it, or choose another")
+    with Interrupts() as interrupts, contextlib.ExitStack() as stack:
+        saved = Checkpoint(experiment, plan.planned_iterations, known=plan.known)
+        if directory:
+            stack.enter_context(locked(directory))
+            if resume:
+                saved = read_checkpoint(directory)
+                saved = saved._replace(experiment=experiment or saved.experiment)
+            elif _holds_work(directory):
+                raise InputError(f"{directory} already holds a run; resume it, or choose another")
+            saved = saved._replace(outline=outline_of(plan), directory=str(directory))
         if callback or saved.planned_iterations != plan.planned_iterations:
             plan = replace(
                 plan, planned_iterations=saved.planned_iterations, has_callback=bool(callback)
             )
-        driver = Driver(plan, executor or LocalExecutor(), saved, interrupts, directory)
+        file = stack.enter_context(open_log(directory, plan.record_evaluations, resume))
+        log = EvaluationLog(file, evals_in(saved.snapshot), writing=plan.record_evaluations)
+        driver = Driver(plan, executor or LocalExecutor(), saved, interrupts, directory, log)
         driver.wants_stop, driver.watch = wants_stop, watch
         if checkpoint_every is not None:
             driver.checkpoint_every = checkpoint_every
         result = result_of(driver.run(), saved.experiment)
+        if file and directory:
+            write_evaluations(file, plan, directory / FILE)
+            result.evaluations = stored_evaluations(directory)
+        elif file:
+            result.evaluations = read_evaluations(file, plan)
         if directory:
             save(directory, result)
+            Heartbeat(directory).end()
     return result
 
 
@@ -147,7 +161,8 @@ class Driver:
         self._plan, self._executor, self._interrupts = plan, executor, interrupts
         self._saved, self._directory, self._quiet = saved, directory, quiet
         self._written: Checkpoint | None = None
-        self._state = RunState.before_start(plan)
+        self._state = RunState.of_snapshot(plan, saved.snapshot, saved.tables)
+        self._heartbeat = directory and Heartbeat(directory)
         self._snapshots = _Cadence((len(plan.sizes) - 16) * _SNAPSHOT_SECONDS_PER_SUBSWARM)
         self._writes, self._displays = _Cadence(), _Cadence()
         self._attempts = 0
@@ -160,6 +175,7 @@ class Driver:
     def run(self) -> RunState:
         try:
             self._write()
+            self._beat(self._state)
             self._persevere()
             self._write()  # First, since closing Ray can outlast a preempted machine's notice.
         except BaseException:
@@ -231,8 +247,13 @@ class Driver:
 
     def _display(self, state: RunState) -> None:
         self._show_failures(state.examples)
+        self._beat(state)
         if self.watch and state.summaries:
             self.watch(state.progress(self._elapsed()))
+
+    def _beat(self, state: RunState) -> None:
+        if self._heartbeat:
+            self._heartbeat.beat(state, self._elapsed(), self._executor.workers())
 
     def _show_failures(self, examples: Mapping[str, Failure]) -> None:
         for kind, failure in examples.items():

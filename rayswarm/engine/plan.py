@@ -1,5 +1,6 @@
 """Everything that fixes a run's result."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -7,8 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from rayswarm.engine.algorithm import Algorithm
+from rayswarm.engine.evaluation.cache import VIOLATION, X
 from rayswarm.errors import InputError
 from rayswarm.numerics.arrays import Floats
+from rayswarm.numerics.fitness import ranking
 from rayswarm.policies.policy import Relaxed
 from rayswarm.problems.objective import Objective
 
@@ -28,6 +31,7 @@ class Plan:
         stall: Stop after this many iterations without a gain of more than `stall_tol`.
         check_every: Iterations between checks of `target`, `stall` and a callback.
         x0: `(n, D)` in true coordinates. The first subswarm starts from them.
+        known: Rows of the archive. The first subswarm starts from the best of them too.
         planned_iterations: Where schedules end. The default follows from the budget.
         longest_round: Caps the iterations between two messages. No result depends on it.
         has_callback: Whether the driver wants to hear of every check.
@@ -46,6 +50,8 @@ class Plan:
     x0: Floats | None = None
     record_positions: bool = False
     record_evaluations: bool = False
+    cache: bool = False
+    known: Floats | None = None
     planned_iterations: int = 0
     longest_round: int | None = None
     has_callback: bool = False
@@ -107,7 +113,21 @@ class Plan:
     @property
     def sees_evaluations(self) -> bool:
         """Whether every point must pass through Python, even to a compiled objective."""
-        return self.record_evaluations
+        return self.record_evaluations or self.has_archive or self.known is not None
+
+    @cached_property
+    def has_learners(self) -> bool:
+        return any(rule.learns for rule in self.algorithm.swarms)
+
+    @cached_property
+    def has_archive(self) -> bool:
+        """Whether subswarms hear of each other's points, which they do after every iteration."""
+        return self.cache or (self.has_learners and len(self.sizes) > 1)
+
+    @cached_property
+    def evaluates_in_turn(self) -> bool:
+        """Where there are only so many points, two subswarms may well want the same at once."""
+        return self.cache and self.objective.space.count < math.inf
 
     @property
     def most_failures_at_first(self) -> int:
@@ -117,7 +137,11 @@ class Plan:
     @cached_property
     def first_points(self) -> Floats | None:
         """Where the first subswarm starts, in search coordinates."""
-        return None if self.x0 is None else self.objective.space.encode(self.x0)
+        given = [] if self.x0 is None else [self.x0]
+        if self.known is not None:
+            best = ranking(self.known[:, VIOLATION:X])[: max(1, self.sizes[0] - len(given))]
+            given.insert(0, self.known[best, X:])
+        return self.objective.space.encode(np.concatenate(given)) if given else None
 
     def first_cost(self, numbers: range) -> int:
         """The most evaluations that these subswarms take to start."""

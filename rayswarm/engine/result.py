@@ -1,5 +1,6 @@
 """The result that users get: a `scipy.optimize.OptimizeResult` with pandas frames."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,21 @@ _HEADLINE = ("message", "success", "fun", "x", "nit", "nfev", "seed")
 
 
 class Result(OptimizeResult):
+    """What a run found. A long table of evaluations stays on disk until it is asked for."""
+
+    def __getitem__(self, key: str) -> Any:
+        if isinstance(value := super().__getitem__(key), Path):
+            value = self[key] = pd.read_parquet(value)
+        return value
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(name)
+        return self[name]
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return self[key] if key in self else default  # noqa: SIM401
+
     def __repr__(self) -> str:
         # SciPy's would print every frame, and fails on an empty mapping.
         headline = OptimizeResult({key: self[key] for key in _HEADLINE if key in self})
@@ -22,42 +38,45 @@ class Result(OptimizeResult):
         return f"{headline!r}\n    also: {rest}"
 
 
-def result_so_far(outcome: RunState) -> Result:
+def result_so_far(state: RunState) -> Result:
     """All but the frames. This is what a callback gets."""
-    plan = outcome.plan
+    plan = state.plan
     names = plan.objective.space.names
     return Result(
-        x=outcome.x,
-        fun=outcome.fun,
-        nfev=outcome.nfev,
-        nit=outcome.nit,
-        success=outcome.success,
-        message=outcome.message,
+        x=state.x,
+        fun=state.fun,
+        nfev=state.nfev,
+        nit=state.nit,
+        success=state.success,
+        message=state.message,
         seed=plan.seed,
-        violation=outcome.violation,
-        nan_count=outcome.nan_count,
-        redone_evals=outcome.redone_evals,
-        interrupted=outcome.interrupted,
+        violation=state.violation,
+        nan_count=state.nan_count,
+        failures=dict(state.failures),
+        redone_evals=state.redone_evals,
+        finished=state.stop is not None,
+        interrupted=state.interrupted,
         sense=plan.objective.sense,
         names=None if names is None else list(names),
         swarm_names=list(plan.algorithm.names),
-        best_swarm=int(outcome.champion[SOURCE]),
-        best_particle=int(outcome.champion[PARTICLE]),
+        best_swarm=int(state.champion[SOURCE]),
+        best_particle=int(state.champion[PARTICLE]),
     )
 
 
-def result_of(outcome: RunState, experiment: dict[str, Any] | None = None) -> Result:
-    result = result_so_far(outcome)
-    tables = outcome.tables
-    policies = pd.Index(outcome.plan.algorithm.policy_names, dtype=str)
+def result_of(state: RunState, experiment: dict[str, Any] | None = None) -> Result:
+    result = result_so_far(state)
+    tables = state.tables
+    policies = pd.Index(state.plan.algorithm.policy_names, dtype=str)
     edges = dict(zip(EDGES, tables.edges.T, strict=True))
     result.update(
         experiment=experiment,
-        history=_history(outcome),
-        migrations=_migrations(outcome, policies),
+        history=_history(state),
+        migrations=_migrations(state, policies),
         edges=_frame(edges | {"policy": policies.take(edges["policy"])}),
-        optima=optima_frame(*outcome.optima),
-        positions=_positions(outcome) if outcome.plan.record_positions else None,
+        optima=optima_frame(*state.optima),
+        positions=_positions(state) if state.plan.record_positions else None,
+        evaluations=None,
     )
     return result
 
@@ -77,23 +96,23 @@ def _whole(column: Floats) -> Any:
     return column.astype(np.int64)
 
 
-def _with_violation(outcome: RunState, columns: dict[str, Any], violation: Floats) -> pd.DataFrame:
-    if outcome.plan.objective.constrained:
+def _with_violation(state: RunState, columns: dict[str, Any], violation: Floats) -> pd.DataFrame:
+    if state.plan.objective.constrained:
         columns["violation"] = np.where(violation < np.inf, violation, np.nan)
     return _frame(columns)
 
 
-def _history(outcome: RunState) -> pd.DataFrame:
-    rows = dict(zip(HISTORY, outcome.tables.history.T, strict=True))
+def _history(state: RunState) -> pd.DataFrame:
+    rows = dict(zip(HISTORY, state.tables.history.T, strict=True))
     columns = {name: _whole(rows[name]) for name in ("iteration", "swarm", "evals")}
-    columns["best"] = outcome.values(rows["violation"], rows["best"])
+    columns["best"] = state.values(rows["violation"], rows["best"])
     columns |= {"size": _whole(rows["size"]), "diversity": rows["diversity"].copy()}
-    return _with_violation(outcome, columns, rows["violation"])
+    return _with_violation(state, columns, rows["violation"])
 
 
-def _migrations(outcome: RunState, policies: pd.Index) -> pd.DataFrame:
+def _migrations(state: RunState, policies: pd.Index) -> pd.DataFrame:
     iteration, policy, source, target, particle, violation, value, accepted = (
-        outcome.tables.migrations.T
+        state.tables.migrations.T
     )
     columns = {
         "iteration": _whole(iteration),
@@ -101,16 +120,16 @@ def _migrations(outcome: RunState, policies: pd.Index) -> pd.DataFrame:
         "source": _whole(source),
         "target": _whole(target),
         "particle": _whole(particle),
-        "fitness": outcome.values(violation, value),
+        "fitness": state.values(violation, value),
         "accepted": accepted > 0,
     }
-    return _with_violation(outcome, columns, violation)
+    return _with_violation(state, columns, violation)
 
 
-def _positions(outcome: RunState) -> pd.DataFrame:
-    table = outcome.tables.positions.T
+def _positions(state: RunState) -> pd.DataFrame:
+    table = state.tables.positions.T
     rows = dict(zip(POSITIONS, table, strict=False))
     columns = {name: _whole(rows[name]) for name in ("iteration", "swarm", "particle")}
-    columns["value"] = outcome.values(rows["violation"], rows["value"])
+    columns["value"] = state.values(rows["violation"], rows["value"])
     columns |= {f"x{d}": column for d, column in enumerate(table[len(POSITIONS) :])}
-    return _with_violation(outcome, columns, rows["violation"])
+    return _with_violation(state, columns, rows["violation"])

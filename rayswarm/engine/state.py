@@ -13,6 +13,7 @@ from rayswarm.engine.evaluation import log
 from rayswarm.engine.evaluation.log import Records
 from rayswarm.engine.optima import merge_optima
 from rayswarm.engine.plan import Plan
+from rayswarm.engine.storage.snapshot import summaries_in
 from rayswarm.engine.storage.tables import NewRows, Tables
 from rayswarm.numerics.arrays import Floats
 from rayswarm.problems.objective import Failure
@@ -57,6 +58,17 @@ class RunState:
         champion = np.concatenate([np.full(POINT, -1.0), space.start_low])
         champion[[VIOLATION, VALUE]] = np.inf
         return cls(plan, [], champion)
+
+    @classmethod
+    def of_snapshot(
+        cls, plan: Plan, snapshot: dict[str, Any] | None, logged: tuple[Tables, ...]
+    ) -> "RunState":
+        if snapshot is None:
+            return cls.before_start(plan)
+        summaries, swarms = summaries_in(snapshot), snapshot["swarms"]
+        best = min(range(len(swarms)), key=lambda swarm: summaries[swarm].rank)
+        failures = sum((Counter(swarm.get("failures")) for swarm in swarms), Counter[str]())
+        return cls(plan, summaries, swarms[best]["arrays"]["champion"], logged, failures=failures)
 
     def with_later(self, records: Records | None) -> "RunState":
         """With the logged evaluations that the subswarms have not accounted for."""
@@ -160,21 +172,29 @@ class RunState:
     def optima(self) -> tuple[Floats, Floats]:
         """`(k, D)` points in true coordinates, best first, and their values."""
         points, fitness = self.found or merge_optima(self.plan, self.champion, [])
-        return self.plan.objective.space.decode(points), self.values(*fitness.T)
+        points = self.plan.objective.space.decode(points)
+        if self.logged_x is not None:
+            points[:1] = self.logged_x
+        return points, self.values(*fitness.T)
 
-    def progress(self, elapsed: float) -> Progress:
+    def fraction(self, elapsed: float) -> float:
+        """Of whichever limit will be reached first."""
         plan = self.plan
         shares = [
             self.nfev / plan.max_evals,
             self.nit / plan.max_iter if plan.max_iter else 0.0,
             elapsed / plan.max_time if plan.max_time else 0.0,
         ]
+        return min(1.0, max(shares))
+
+    def progress(self, elapsed: float) -> Progress:
+        plan = self.plan
         bests = self.values(*np.array([summary.fitness for summary in self.summaries]).T)
         return Progress(
             self.nit,
             self.nfev,
             plan.max_evals,
-            min(1.0, max(shares)),
+            self.fraction(elapsed),
             elapsed,
             self.fun,
             plan.algorithm.names,

@@ -92,11 +92,15 @@ def _read_text(path: Path) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: the file is larger than the limit of {MAX_BYTES:,} bytes")
+    # The one piece of JSON that is not YAML.
+    return _SURROGATE_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), decode_text(data))
+
+
+def decode_text(data: bytes) -> str:
+    """In whatever encoding and with whatever line ends it was saved."""
     # Bytes of an unknown code page do no harm in comments. In a value they are refused later.
     text = data.decode(_encoding(data), errors="replace")
-    text = re.sub(r"\r+\n?", "\n", text).translate(_INVISIBLE).rstrip("\0")
-    # The one piece of JSON that is not YAML.
-    return _SURROGATE_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text)
+    return re.sub(r"\r+\n?", "\n", text).translate(_INVISIBLE).rstrip("\0")
 
 
 def _encoding(data: bytes) -> str:

@@ -66,6 +66,9 @@ def minimize(
     out: str | os.PathLike[str] | None = None,
     checkpoint_every: float | None = None,
     record_positions: bool = False,
+    record_evaluations: bool | None = None,
+    known: Any = None,
+    cache: bool | None = None,
     **others: Any,
 ) -> "OptimizeResult":
     """Find the smallest value of `fun` inside `bounds`. A problem object keeps its own sense.
@@ -100,6 +103,11 @@ def minimize(
         out: The run directory, for `load` and `resume`. Without it nothing is written.
         checkpoint_every: Seconds between checkpoints in `out`. By default 30.
         record_positions: Keep the particles' paths, for the report.
+        record_evaluations: Keep every evaluation, as `result.evaluations`. By default with `out`,
+            unless `fun` is compiled.
+        known: Points whose values are known, and cost no budget: `(X, y)`, a frame like
+            `result.evaluations`, a CSV or Parquet file, or a run directory.
+        cache: A repeated point costs no budget. By default for `auto` when there are integers.
 
     Returns:
         `x`, `fun`, `success`, `message`, `nfev`, `nit`, `seed`, `violation`, `nan_count`, and the
@@ -158,7 +166,10 @@ def read_arguments(arguments: Mapping[str, Any]) -> tuple[dict[str, Any], dict[s
     problem = _read_problem(given)
     if isinstance(seed := given.get("seed"), np.random.Generator | np.random.RandomState):
         given["seed"] = int.from_bytes(seed.bytes(4), "little")
-    return {"problem": problem} | {name: _plain(value) for name, value in given.items()}, options
+    as_given = {"known": given.pop("known")} if "known" in given else {}
+    return {"problem": problem} | as_given | {
+        name: _plain(value) for name, value in given.items()
+    }, options
 
 
 def _read_problem(given: dict[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from rayswarm.engine.plan import Algorithm
 from rayswarm.errors import InputError
@@ -49,6 +49,9 @@ class RunSettings(Settings):
     )
     checkpoint_every: Annotated[float, Field(ge=0)] | None = Field(None, description="Seconds")
     record_positions: bool = False
+    cache: bool | None = Field(
+        None, description="Whether a repeated point is free; by default for auto with integers"
+    )
     base_dir: Path = Field(Path(), description="What paths are relative to; by default this file")
 
 
@@ -58,6 +61,12 @@ class Experiment(RunSettings):
     problem: ProblemSettings
     algorithm: AlgorithmOrPreset = Field("auto", validate_default=True)  # type: ignore[assignment]
     seed: Annotated[int, Field(ge=0, lt=2**128)] | None = Field(None, description="Drawn if absent")
+    known: Annotated[Any, WithJsonSchema({"type": "string"})] = Field(
+        None, description="A CSV or Parquet file, or a run directory, of points with their values"
+    )
+    record_evaluations: bool | None = Field(
+        None, description="Keep every evaluation; by default with `out`, unless compiled"
+    )
 
     @classmethod
     def unknown_key(cls, key: str) -> InputError:

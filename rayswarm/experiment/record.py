@@ -1,8 +1,13 @@
 """An experiment as plain data for the run directory, and the differences between two."""
 
+import hashlib
 import math
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import is_dataclass
 from functools import partial
+from numbers import Number
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -17,7 +22,13 @@ PYTHON_OBJECT = "python object"
 
 def record_of(experiment: Experiment) -> dict[str, Any]:
     """Valid as an experiment file, unless it holds Python objects."""
-    record = experiment.model_dump(mode="json", exclude={"problem", "algorithm"}, exclude_none=True)
+    record = experiment.model_dump(
+        mode="json", exclude={"problem", "algorithm", "known"}, exclude_none=True
+    )
+    if isinstance(known := experiment.known, str | os.PathLike):
+        record["known"] = os.fspath(known)
+    elif known is not None:
+        record["known"] = {PYTHON_OBJECT: "known"}
     record["algorithm"] = experiment.algorithm.model_dump(mode="json")
     problem = _plain(experiment.problem)
     if naming := _name_and_parameters(experiment.problem.objective):
@@ -26,6 +37,53 @@ def record_of(experiment: Experiment) -> dict[str, Any]:
     if not _is_data(experiment.problem.args):
         problem["args"] = {PYTHON_OBJECT: "args"}
     return {"problem": problem, **record}
+
+
+def digest_of(data: Any) -> str:
+    """Equal for equal arrays, frames, numbers and text, also inside containers and dataclasses."""
+    digest = hashlib.sha256()
+    for piece in _pieces(data, depth=8):
+        digest.update(len(piece).to_bytes(8) + piece)
+    return digest.hexdigest()[:20]
+
+
+def _pieces(data: Any, depth: int) -> Iterator[bytes]:
+    held: Any = ()
+    if data is None or isinstance(data, str | bytes | bool | np.bool_ | os.PathLike):
+        yield ascii(str(data)).encode()
+    elif hasattr(data, "columns") and hasattr(data, "items"):
+        held = [data.index, *((str(label), column.to_numpy()) for label, column in data.items())]
+    elif hasattr(data, "tocsr"):
+        held = data.shape, (matrix := data.tocsr().sorted_indices()).data, *matrix.nonzero()
+    elif isinstance(data, np.ma.MaskedArray):
+        held = np.ma.getmaskarray(data), data.compressed()
+    elif isinstance(data, Number) or (hasattr(data, "__array__") and not isinstance(data, type)):
+        yield from _array_pieces(data)
+    elif isinstance(data, Mapping):
+        held = sorted(data.items(), key=lambda item: str(item[0]))
+    elif isinstance(data, list | tuple | set | frozenset):
+        held = data if isinstance(data, list | tuple) else sorted(data, key=str)
+    elif is_dataclass(data) or isinstance(data, SimpleNamespace):
+        held = [getattr(data, "__dict__", None)]
+    # Any other object may keep caches and counters, which are not its data.
+    yield b"%d" % len(held)
+    for item in held if depth else ():
+        yield from _pieces(item, depth - 1)
+
+
+def _array_pieces(data: Any) -> Iterator[bytes]:
+    try:
+        array = np.asarray(data.detach().cpu() if hasattr(data, "detach") else data)
+    except Exception:  # It only looks like an array.
+        return
+    if array.dtype.kind in "iuf" and (array.astype(float) == array)[array == array].all():
+        array = array.astype(float)  # The type that holds the numbers does not matter.
+    yield str(array.shape).encode()
+    if array.dtype.kind in "OUS":
+        plain = (item if isinstance(item, str | Number) else type(item) for item in array.flat)
+        yield ascii(list(map(str, plain))).encode()
+    else:
+        yield array.tobytes()
 
 
 def holds_python_object(value: Any) -> bool:

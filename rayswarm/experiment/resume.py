@@ -1,5 +1,6 @@
 """Goes on with a stored run."""
 
+import dataclasses
 import json
 import os
 from collections.abc import Callable
@@ -8,12 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 from rayswarm.engine.driver import run_plan
 from rayswarm.engine.storage.checkpoint import read_checkpoint
-from rayswarm.engine.storage.files import check_format
+from rayswarm.engine.storage.files import check_format, local_directory
+from rayswarm.engine.storage.snapshot import evals_in
 from rayswarm.errors import InputError
+from rayswarm.experiment.known import read_known
 from rayswarm.experiment.minimize import read_arguments
 from rayswarm.experiment.model import read_experiment
+from rayswarm.experiment.moving import moved, rebased
 from rayswarm.experiment.problem_settings import ProblemSettings
-from rayswarm.experiment.record import differences, holds_python_object
+from rayswarm.experiment.record import differences, digest_of, holds_python_object
 from rayswarm.experiment.run import choose_executor, plan_of, resolved_record
 from rayswarm.experiment.validation import located
 
@@ -23,7 +27,7 @@ if TYPE_CHECKING:
 # They say when to stop and how to evaluate, so what was searched so far stays valid.
 _CHANGEABLE = (
     *("max_evals", "max_iter", "max_time", "target", "stall", "stall_tol", "check_every"),
-    *("on_error", "eval_timeout", "resources", "checkpoint_every"),
+    *("on_error", "eval_timeout", "resources", "checkpoint_every", "record_evaluations"),
 )
 
 
@@ -33,6 +37,8 @@ def resume(
     algorithm: Any = None,
     *,
     watch: Callable[[Any], None] | None = None,
+    base_dir: str | os.PathLike[str] | None = None,
+    allow_changed_data: bool = False,
     **arguments: Any,
 ) -> "OptimizeResult":
     """Go on from the run's last checkpoint, to the result that an unbroken run would have had.
@@ -41,18 +47,30 @@ def resume(
     `algorithm` with classes of your own. The other arguments are those of `minimize`. The stop
     rules, `on_error`, `eval_timeout` and the executor may change; so a larger `max_evals` extends
     a finished run. Any other change is refused.
+
+    Args:
+        base_dir: The folder that the experiment's files are in now, if they have moved.
+        allow_changed_data: Go on although arrays or frames in `args` have changed. The values
+            found so far are kept as they are.
     """
-    directory = Path(directory).expanduser()
+    directory = local_directory(directory)
     checkpoint = read_checkpoint(directory)
     stored = checkpoint.experiment
     if stored is None:
         raise InputError(f"the checkpoint in {directory} does not say what was run")
-    _refuse_changes(stored, _experiment_in_result(directory) or stored, "result.json was edited")
+    if finished := _experiment_in_result(directory):
+        # It is older than the checkpoint if the run was moved, resumed and killed.
+        finished = moved(finished, Path(stored.get("base_dir", ".")))
+        _refuse_changes(stored, finished, "result.json was edited")
+    stored = rebased(stored, base_dir, checkpoint.directory, directory)
 
     changes, options = read_arguments({"fun": fun, "algorithm": algorithm, **arguments})
     if Path(options.pop("out", directory)).expanduser().resolve() != directory.resolve():
         raise InputError("a run is resumed in its own directory; copy that first to keep it")
     values = stored | changes | {"problem": _changed_problem(stored["problem"], changes["problem"])}
+    # The checkpoint has the known points, and a record that names no cache had none.
+    given_known = values.pop("known", None) if "known" in changes else None
+    values = {"cache": False} | {key: value for key, value in values.items() if key != "known"}
     needed = [key for key, value in values["problem"].items() if holds_python_object(value)]
     if needed:
         again = ", ".join(f"{'fun' if key == 'objective' else key}=..." for key in needed)
@@ -67,10 +85,20 @@ def resume(
             raise InputError(f"{error}; pass algorithm=... to rayswarm.resume again") from None
         raise
     with located(values):
-        plan = plan_of(experiment)
-    record = resolved_record(experiment, plan)
+        plan = dataclasses.replace(plan_of(experiment, stored=True), known=checkpoint.known)
+    if given_known is not None:
+        known = read_known(given_known, plan.objective, experiment.base_dir)
+        if digest_of(known) != digest_of(plan.known):
+            raise InputError("cannot resume with other known points; start a new run with them")
+    record = resolved_record(experiment, plan, stored=True)
+    record |= {key: stored[key] for key in ("known",) if key in stored}
     _refuse_changes(stored, record, "the experiment has changed")
-    spent = sum(summary["evals"] for summary in (checkpoint.snapshot or {}).get("summaries", ()))
+    if not allow_changed_data and _digest_in(stored) not in (None, _digest_in(record)):
+        raise InputError(
+            "cannot resume, because the data in args has changed, and the values found so far "
+            "belong to the old data. Start a new run, or pass allow_changed_data=True"
+        )
+    spent = sum(evals_in(checkpoint.snapshot))
     if plan.max_evals < spent:
         raise InputError(
             f"max_evals is {plan.max_evals:,}, and the run has already used {spent:,}; "
@@ -87,6 +115,11 @@ def resume(
         checkpoint_every=experiment.checkpoint_every,
         resume=True,
     )
+
+
+def _digest_in(record: dict[str, Any]) -> str | None:
+    args = record["problem"].get("args")
+    return args.get("digest") if isinstance(args, dict) else None
 
 
 def _changed_problem(stored: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
@@ -109,7 +142,10 @@ def _experiment_in_result(directory: Path) -> dict[str, Any] | None:
 
 
 def _refuse_changes(stored: dict[str, Any], given: dict[str, Any], cause: str) -> None:
-    fixed = ({k: v for k, v in side.items() if k not in _CHANGEABLE} for side in (stored, given))
+    fixed = (
+        {key: value for key, value in ({"cache": False} | side).items() if key not in _CHANGEABLE}
+        for side in (stored, given)
+    )
     found = list(differences(next(fixed), next(fixed)))
     if found:
         more = f" (and {len(found) - 3} more)" if len(found) > 3 else ""

@@ -12,10 +12,13 @@ from typing import TYPE_CHECKING, Any
 from rayswarm.engine.driver import run_plan
 from rayswarm.engine.executor import Executor
 from rayswarm.engine.local import LocalExecutor
-from rayswarm.engine.plan import Plan
+from rayswarm.engine.plan import Algorithm, Plan
+from rayswarm.engine.storage.files import local_directory
 from rayswarm.errors import InputError, unknown_name
+from rayswarm.experiment.known import read_known
 from rayswarm.experiment.model import Experiment, read_experiment
-from rayswarm.experiment.record import record_of
+from rayswarm.experiment.presets import preset
+from rayswarm.experiment.record import digest_of, holds_python_object, record_of
 from rayswarm.experiment.validation import blaming, located
 from rayswarm.settings import fold_name
 
@@ -42,21 +45,22 @@ def run_experiment(
     values = experiment if isinstance(experiment, Mapping) else {}
     if not isinstance(experiment, Experiment):
         experiment = read_experiment(experiment, base_dir)
+    directory = None if out is None else local_directory(out)
     with located(values):
-        plan = plan_of(experiment)
+        plan = plan_of(experiment, stored=directory is not None)
     return run_plan(
         plan,
         choose_executor(executor, address, workers, experiment.resources),
-        directory=None if out is None else Path(out).expanduser(),
-        experiment=resolved_record(experiment, plan),
+        directory=directory,
+        experiment=resolved_record(experiment, plan, stored=directory is not None),
         callback=callback,
         watch=watch,
         checkpoint_every=experiment.checkpoint_every,
     )
 
 
-def plan_of(experiment: Experiment) -> Plan:
-    """Load the objective, and settle what the experiment leaves open: the seed and the budget."""
+def plan_of(experiment: Experiment, stored: bool = False) -> Plan:
+    """Load the objective, and settle what the experiment leaves open, such as the seed."""
     seed = secrets.randbits(32) if experiment.seed is None else experiment.seed
     with blaming("problem"):
         objective = experiment.problem.build(seed, experiment.base_dir)
@@ -65,6 +69,14 @@ def plan_of(experiment: Experiment) -> Plan:
     objective = dataclasses.replace(
         objective, on_error=experiment.on_error, eval_timeout=experiment.eval_timeout
     )
+    with blaming("known"):
+        known = experiment.known
+        known = None if known is None else read_known(known, objective, experiment.base_dir)
+    recording, cache = experiment.record_evaluations, experiment.cache
+    if recording is None:
+        recording = stored and objective.native() is None
+    if cache is None:
+        cache = objective.space.has_integers and _is_auto(experiment.algorithm)
     with blaming():
         return Plan(
             objective=objective,
@@ -79,14 +91,25 @@ def plan_of(experiment: Experiment) -> Plan:
             max_time=experiment.max_time,
             x0=x0,
             record_positions=experiment.record_positions,
+            record_evaluations=recording,
+            cache=cache,
+            known=known,
         )
 
 
-def resolved_record(experiment: Experiment, plan: Plan) -> dict[str, Any]:
+def _is_auto(algorithm: Algorithm) -> bool:
+    return algorithm.names == [swarm["name"] for swarm in preset("auto")["swarms"]]
+
+
+def resolved_record(experiment: Experiment, plan: Plan, stored: bool = False) -> dict[str, Any]:
     """The experiment as it is stored: enough to repeat the run."""
     record = record_of(experiment)
     record |= {"seed": plan.seed, "max_evals": plan.max_evals}
     record["problem"] |= {"sense": plan.objective.sense, "dim": plan.objective.space.dim}
+    if plan.cache:
+        record["cache"] = True
+    if stored and holds_python_object(args := record["problem"].get("args")):
+        args["digest"] = digest_of(experiment.problem.args)
     return record
 
 

@@ -201,7 +201,7 @@ class Objective:
             values, ends, error = self._leading_values(points, seconds)
             points = points[: len(values)]
         constrained = self.constraints and len(points)
-        violation = self._violation(points) if constrained else _UNCONSTRAINED
+        violation = self.violation(points) if constrained else _UNCONSTRAINED
         fitness = np.empty((len(points), 2))
         _fill_fitness(values, violation, 1.0 if self.sense == "min" else -1.0, fitness)
         return Leading(fitness, ends, self._take_failures(points), error)
@@ -280,7 +280,7 @@ class Objective:
             return values
         return read_values(values, len(points), columns)
 
-    def _violation(self, points: Floats) -> Floats:
+    def violation(self, points: Floats) -> Floats:
         violation = np.zeros(len(points))
         for constraint in self.constraints:
             if constraint.matrix is not None or self.form == "columns":

@@ -5,8 +5,10 @@ objective sees *true* coordinates: rounded if integer, exponentiated if on a log
 if pinned. So no rule has to know about any of these.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -118,6 +120,17 @@ class Space:
         integer = (self.true_low == self.true_high) & (self.true_low == np.floor(self.true_low))
         integer[self.special[self.special[:, 1] & INTEGER > 0, 0]] = True
         return integer
+
+    @property
+    def has_integers(self) -> bool:
+        return bool((self.special[:, 1] & INTEGER).any())
+
+    @cached_property
+    def count(self) -> float:
+        """How many different points there are: infinity, unless all variables are integers."""
+        ranges = (self.true_high - self.true_low).tolist()
+        pairs = zip(ranges, self.integrality, strict=True)
+        return math.prod(each + 1 if whole or not each else math.inf for each, whole in pairs)
 
     def encode(self, points: ArrayLike) -> Floats:
         """One point or `(n, D)`, from true into search coordinates."""

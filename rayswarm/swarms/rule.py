@@ -59,6 +59,8 @@ class Rule(Settings):
 
     # Whether it follows `swarm.guide`. If not, an offered guide replaces its worst personal best.
     guided: ClassVar[bool] = False
+    # Whether it is to `learn` from others. All subswarms then meet after every iteration.
+    learns: ClassVar[bool] = False
 
     def initial_size(self, dim: int, max_evals: int) -> int:
         """0 leaves it to a policy to start the subswarm."""
@@ -94,6 +96,12 @@ class Rule(Settings):
         they serve all subswarms of this size, and thousands then advance in one call.
         """
         raise NotImplementedError
+
+    def learn(self, swarm: Swarm, state: State, points: Floats, fitness: Floats) -> None:
+        """Called between iterations with the `known` points, then with other subswarms' new ones.
+
+        They are `(k, D)` in search coordinates, with their `(k, 2)` fitness.
+        """
 
     @property
     def resolution(self) -> float:

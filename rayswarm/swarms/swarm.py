@@ -43,6 +43,11 @@ class Summary(NamedTuple):
     def lead_fitness(self) -> tuple[float, float]:
         return self.lead_violation, self.lead
 
+    @property
+    def rank(self) -> tuple[float, float, bool, bool, int]:
+        """The lowest has the run's champion, and is where it was first found."""
+        return self.violation, self.best, self.imported, self.evals == 0, self.improved_at
+
 
 # A row of history is a summary's first fields.
 HISTORY_WIDTH = 6

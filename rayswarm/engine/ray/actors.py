@@ -28,6 +28,7 @@ class Layout(NamedTuple):
     hosts: list[Any]
     may_be_slow: bool
     in_place: bool
+    has_workers: bool
 
 
 class SubswarmActor(Actor):
@@ -48,8 +49,8 @@ class SubswarmActor(Actor):
         width = max(plan.widths[swarm] for numbers in ranges.values() for swarm in numbers)
         seconds = max(CHECK_IN_SECONDS, hosts * _SECONDS_PER_CHECK_IN)
         evaluator = OnWorkers(plan.objective, width, layout.in_place, exchange, seconds)
-        if native:
-            evaluator.assume_quick()
+        if not layout.has_workers:
+            evaluator.assume_quick(for_good=native)
         self._evaluator, self._native = evaluator, native
         self._groups = {
             group: SubswarmGroup(plan, numbers, evaluator, native, evaluator.keep)
@@ -130,7 +131,7 @@ class ActorTransport:
         self._open = Counter[int]()  # Requests, by host.
         self._answers: SimpleQueue[tuple[int, Pending[Any], Any]] = SimpleQueue()
         widths = [max(plan.widths[own[0].start : own[-1].stop]) for own in split]
-        shares.begin(widths if layout.may_be_slow else [0] * len(split))
+        shares.begin(widths if layout.has_workers else [0] * len(split))
         started, groups = [], enumerate(self.ranges)
         for host, own in enumerate(split):
             arguments = host, len(split), dict(next(groups) for _ in own), layout._replace(hosts=[])

@@ -127,7 +127,13 @@ class RayExecutor(Executor):
         for notice in loading.value() if loading else ():
             self._notice(notice)
         hosts = [actor.handle for actor in placement.hosts]
-        layout = Layout(self._coordinator, hosts, placement.may_be_slow, placement.in_place)
+        layout = Layout(
+            self._coordinator,
+            hosts,
+            placement.may_be_slow,
+            placement.in_place,
+            bool(placement.workers),
+        )
         replay = self._observer.log.recent()
         self._poll()
         self._await(call(self._coordinator, CoordinatorActor.start, layout, snapshot, replay))

@@ -15,6 +15,7 @@ from typing import Any
 
 import ray
 from ray._private import ray_constants
+from ray._private.utils import get_num_cpus
 from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
 from rayswarm.errors import InputError, RunError
@@ -120,7 +121,7 @@ def _start_private(cpus: int | None, stack: ExitStack) -> None:
         try:
             _init(
                 address="local",
-                num_cpus=cpus,
+                num_cpus=cpus or _usable_cpus(),
                 include_dashboard=False,
                 runtime_env={"env_vars": {"HOME": home}},
                 # Whoever sets RAY_TMPDIR wants to find Ray's logs there afterwards.
@@ -131,6 +132,13 @@ def _start_private(cpus: int | None, stack: ExitStack) -> None:
                 f"Ray did not start: {error} Set RAY_TMPDIR to keep its logs, or use the local "
                 "executor."
             ) from None
+
+
+def _usable_cpus() -> int | None:
+    """Ray knows a container's quota, but not which CPUs this process is confined to."""
+    if not hasattr(os, "sched_getaffinity"):
+        return None
+    return max(1, min(len(os.sched_getaffinity(0)), int(get_num_cpus())))
 
 
 def _init(**options: Any) -> None:

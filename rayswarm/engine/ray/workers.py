@@ -77,9 +77,9 @@ class OnWorkers:
     def useful_workers(self) -> int:
         return max(self._timing.useful_workers(self._width), not self._in_place)
 
-    def assume_quick(self) -> None:
-        """For a built-in objective, which gets no workers."""
-        self._timing, self._untimed = Timing(mean=1e-12), True
+    def assume_quick(self, for_good: bool) -> None:
+        """Begin in place. A built-in objective stays there, and is not timed."""
+        self._timing, self._untimed = Timing(mean=1e-12), for_good
 
     def keep(self, records: Records) -> None:
         self.records.append(records)

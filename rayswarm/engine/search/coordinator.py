@@ -10,6 +10,7 @@ from rayswarm.engine.evaluation import log
 from rayswarm.engine.evaluation.log import Records
 from rayswarm.engine.optima import merge_optima
 from rayswarm.engine.plan import Plan
+from rayswarm.engine.search.archive import Archive
 from rayswarm.engine.search.commands import Commands, Turn
 from rayswarm.engine.search.group import SubswarmGroup
 from rayswarm.engine.search.groups import Groups
@@ -64,6 +65,7 @@ class Coordinator:
         self._commands = commands = Commands(plan, groups)
         self._views = [View(commands, plan, *pair) for pair in enumerate(plan.algorithm.scopes)]
         self._rounds = Rounds(plan, groups, commands, self._views)
+        self._archive = Archive(plan, groups) if plan.has_archive else None
         self._iteration = -1
         self._due = [0] * len(self._policies)  # The iteration of each policy's next turn.
         self._foreseen: Turn | None = None  # The first turn of the next round.
@@ -122,6 +124,7 @@ class Coordinator:
                 "convoys": write_in_transit([block for _, blocks in parts for block in blocks]),
                 "offers": [],
             },
+            "archive": self._archive and self._archive.snapshot(),
             "due": list(self._due),
             "started": self._started,
             "checked": self._checked,
@@ -142,6 +145,8 @@ class Coordinator:
             self._rounds.expect(read_in_transit(rounds["convoys"], self._policies))
         for swarm, notes in rounds["offers"]:
             groups.queue(int(groups.group_of[swarm]), SubswarmGroup.offer, notes, [swarm])
+        if self._archive and snapshot.get("archive"):
+            self._archive.restore(snapshot["archive"])
         groups.settle()
         self._iteration = min([totals.iteration for totals in groups.totals])
 
@@ -153,6 +158,8 @@ class Coordinator:
             groups.settle()
         else:
             self._take_turns()
+            if self._archive and groups.leased + len(groups.found):
+                self._archive.share(before)
             cost = self._rounds.most_evaluations()
             if groups.remaining < max(cost, 1):
                 groups.settle()
@@ -162,6 +169,8 @@ class Coordinator:
                 return "every subswarm is paused or empty"
             self._advance(cost)
         self._iteration = min([totals.iteration for totals in groups.totals])
+        if self._archive and not groups.halted:
+            self._archive.share(self._iteration)
         every = self._check_every
         if every and self._iteration // every > before // every and not groups.halted:
             self._check()
@@ -191,7 +200,7 @@ class Coordinator:
         plan, groups, rounds, now = self._plan, self._groups, self._rounds, self._iteration
         # A delay only helps if rounds are long enough for subswarms to drift apart.
         length = min(max(self._pace, 4 * rounds.longest_delay), plan.longest_round or NEVER)
-        if self._only_failures():
+        if self._archive or self._only_failures():
             length = 1
         until = min(now + length, plan.last_iteration, *self._due)
         if self._check_every:
@@ -244,6 +253,8 @@ class Coordinator:
             return "spent max_evals"
         if self._only_failures() and self._groups.evals >= plan.most_failures_at_first:
             return ALL_FAILED
+        if self._archive and now >= 0 and (stop := self._archive.stop(now)):
+            return stop
         if now >= plan.last_iteration:
             if plan.max_iter is not None:
                 return "reached max_iter"

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
+from rayswarm.engine.evaluation import cache
 from rayswarm.engine.evaluation.batch import Evaluator
+from rayswarm.engine.evaluation.cache import Cached
 from rayswarm.engine.evaluation.callback import Callback
 from rayswarm.engine.evaluation.log import Logged, Records
 from rayswarm.engine.plan import Plan
-from rayswarm.engine.search.messages import Report, Request, Totals
+from rayswarm.engine.search.messages import UNBORN, Report, Request, Totals
 from rayswarm.engine.search.migration import Migration, Share
 from rayswarm.engine.search.subswarm import Shared, Subswarm
 from rayswarm.engine.storage.tables import NewRows, Tables
@@ -32,6 +34,7 @@ from rayswarm.swarms.swarm import (
     SUMMARY_BYTES,
     TARGET,
     Status,
+    read_summaries,
 )
 from rayswarm.swarms.together import Control, Swarms, add_up, advance_together, gather, release
 
@@ -68,7 +71,11 @@ class SubswarmGroup:
         self._plan, self._first = plan, numbers.start
         self._control = Control(first=numbers.start)
         self._logged = Logged(evaluator, keep, plan.record_evaluations, not plan.asynchronous)
-        self._callback = Callback(self._logged, self._control)
+        self._cached = Cached(self._logged, plan.cache, plan.evaluates_in_turn, plan.has_archive)
+        looks_up = plan.has_archive or plan.known is not None
+        self._callback = Callback(self._cached if looks_up else self._logged, self._control)
+        if plan.known is not None:
+            self._cached.remember(plan.known)
         self._shared = Shared(plan, numbers, self._callback, native)
         statuses = (Status * len(numbers))()
         self._statuses = np.frombuffer(memoryview(statuses).cast("B"), _STATUS)
@@ -95,6 +102,8 @@ class SubswarmGroup:
         for method, arguments, budget in request.calls:
             control.budget = 0 if control.halted else budget
             values.append(method(self, *arguments))
+        if self.subswarms[0].status.iteration < 0:
+            return Report(request.group, values, UNBORN, None, [], [], [])
         migration = self._migration
         waiting = sum(map(len, migration.delayed)) if migration.delayed else 0
         totals = Totals(*add_up(self._swarms), waiting, self._callback.failed, control.halted)
@@ -102,7 +111,8 @@ class SubswarmGroup:
         self._empty_improvements()
         improvements, self._improvements = self._improvements, []
         emigrants, migration.emigrants = migration.emigrants, []
-        return Report(request.group, values, totals, summaries, improvements, emigrants)
+        found, self._cached.found = self._cached.found, []
+        return Report(request.group, values, totals, summaries, improvements, emigrants, found)
 
     # Beginning and ending
 
@@ -118,6 +128,8 @@ class SubswarmGroup:
             if not index:
                 self._connect()
             self._call_from_python(index, idle)
+        if plan.known is not None:
+            self.teach(plan.known)
 
     def restore(self, snapshots: Sequence[dict[str, Any]]) -> None:
         for subswarm, snapshot in zip(self.subswarms, snapshots, strict=True):
@@ -128,6 +140,16 @@ class SubswarmGroup:
     def replay(self, records: Records) -> None:
         self._logged.replay(records)
 
+    def remember(self, rows: Floats) -> None:
+        self._cached.remember(rows)
+
+    def teach(self, rows: Floats) -> None:
+        """Show rows of the archive to the rules that learn from them."""
+        for each in (each for each in self.subswarms if each.rule.learns):
+            if len(others := rows[rows[:, cache.SWARM] != each.number]):
+                points, fitness = others[:, cache.X :], others[:, cache.VIOLATION : cache.X]
+                each.rule.learn(each.swarm, each.state, each.space.encode(points), fitness.copy())
+
     def snapshot(self) -> tuple[list[dict[str, Any]], list[Floats]]:
         """Each subswarm's, and the migrants that wait here."""
         return [subswarm.snapshot() for subswarm in self.subswarms], list(self._migration.delayed)
@@ -137,16 +159,18 @@ class SubswarmGroup:
 
     def findings(self, with_migrations: bool) -> Findings:
         self._empty_history()
-        table = self._statuses
-        keys = table["violation"], table["best"], table["imported"], table["evals"] == 0
-        best = int(np.lexsort((table["improved_at"], *keys[::-1]))[0])
-        subswarm, callback = self.subswarms[best], self._callback
-        rank = *(key[best].item() for key in keys), subswarm.status.improved_at, subswarm.number
+        table, summaries, callback = self._statuses, self.summaries(), self._callback
+        values = np.where(table["violation"] == table["violation"].min(), table["best"], np.inf)
+        size = SUMMARY_BYTES.size
+        *rank, best = min(
+            (*read_summaries(summaries[size * index : size * (index + 1)])[0].rank, index)
+            for index in np.flatnonzero(values == values.min()).tolist()
+        )
         tables, failures = self._rows.take(with_migrations), Counter[str]()
         for counts in callback.failures.values():
             failures.update(counts)
-        champion = subswarm.champion.copy()
-        return Findings(self.summaries(), rank, champion, tables, failures, callback.examples)
+        champion = self.subswarms[best].champion.copy()
+        return Findings(summaries, tuple(rank), champion, tables, failures, callback.examples)
 
     # Advancing
 

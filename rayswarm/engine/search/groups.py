@@ -6,14 +6,13 @@ from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 import numpy as np
 
 from rayswarm.engine.search.group import SubswarmGroup
-from rayswarm.engine.search.messages import Call, Report, Request, Totals, Transport
+from rayswarm.engine.search.messages import UNBORN, Call, Report, Request, Transport
+from rayswarm.numerics.arrays import Floats
 from rayswarm.swarms.swarm import Summary, read_summaries
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 Method = Callable[Concatenate[SubswarmGroup, Arguments], Value]
-
-_UNBORN = Totals(-1, 0, 0, 0, np.inf, np.inf, 0, 0, False)
 
 
 class Answer(Generic[Value]):
@@ -30,18 +29,21 @@ class Groups:
         evals: Spent, as far as has been reported.
         leased: What the calls that are queued or open may still spend.
         busy: The groups that have an open request.
-        on_report: Hears of each report.
+        on_report: Hears of each report with improvements or emigrants.
+        found: Rows for the archive, until it takes them.
     """
 
     def __init__(self, transport: Transport, max_evals: int) -> None:
         self.ranges = transport.ranges
         self.every = range(len(self.ranges))
         self.group_of = np.repeat(self.every, list(map(len, self.ranges)))
-        self.totals = [_UNBORN] * len(self.ranges)
+        self.totals = [UNBORN] * len(self.ranges)
         self.evals = self.leased = 0
         self.halted = False
         self.busy: dict[int, tuple[list[Answer[Any]], int]] = {}
         self.on_report: Callable[[Report], None] = lambda report: None
+        self.before_spending: Callable[[], None] | None = None
+        self.found: list[Floats] = []
         self._transport, self._max_evals = transport, max_evals
         self._queues: dict[int, tuple[list[Call], list[Answer[Any]]]] = {}
         self._leases = [0] * len(self.ranges)
@@ -76,6 +78,8 @@ class Groups:
 
         The last evaluations go out in order: a short lease waits until the others are back.
         """
+        if cost and self.before_spending:
+            self.before_spending()
         if cost > (remaining := self.remaining) and self.leased:
             self.settle()
             remaining = self.remaining
@@ -110,6 +114,7 @@ class Groups:
             self.evals += totals.evals - self.totals[group].evals
             self.totals[group] = totals
             self.halted |= bool(totals.halted)
+            self.found += report.found
             if report.summaries is None:
                 self._stale.add(group)
             else:

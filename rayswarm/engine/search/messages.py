@@ -1,5 +1,6 @@
 """What passes between the coordinator and a group of subswarms."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
@@ -31,6 +32,9 @@ class Totals(NamedTuple):
     halted: bool  # It stopped in the middle of an iteration, so it cannot go on.
 
 
+UNBORN = Totals(-1, 0, 0, 0, math.inf, math.inf, 0, 0, False)
+
+
 class Report(NamedTuple):
     """The answer to a request."""
 
@@ -40,6 +44,7 @@ class Report(NamedTuple):
     summaries: bytes | None  # For `read_summaries`.
     improvements: list[Floats]  # Notes, of the subswarms whose improvements a policy reads.
     emigrants: list[Floats]  # Delayed migrants for other groups.
+    found: list[Floats]  # Rows for the archive.
 
 
 class Transport(Protocol):

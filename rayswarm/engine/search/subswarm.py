@@ -175,7 +175,7 @@ class Subswarm:
 
     def queue_offers(self, offers: Floats) -> None:
         """Guides to read, each after its iteration."""
-        waiting = np.concatenate([self.swarm.offers, offers])
+        waiting = np.concatenate([self._lasting["offers"], offers])
         self._set_offers(waiting[np.lexsort((waiting[:, POLICY], waiting[:, ITERATION]))])
 
     def take_read_offers(self) -> Floats:
@@ -230,7 +230,8 @@ class Subswarm:
 
     def _set_offers(self, offers: Floats) -> None:
         self._lasting["offers"], self.status.offers_read = offers, 0
-        self._use(self.swarm._replace(offers=offers))
+        if self.status.iteration >= 0:  # A leader may have started before its followers.
+            self._use(self.swarm._replace(offers=offers))
 
     def _fresh_seats(self, slots: Ints) -> Seats:
         return Seats.fresh(slots, self.rule.memory_width(self.space.dim))

@@ -18,6 +18,7 @@ from rayswarm.engine.storage.files import FORMAT_VERSION, check_format, write_at
 from rayswarm.engine.storage.snapshot import CHECKPOINT, TABLES, by_field, by_key
 from rayswarm.engine.storage.tables import Tables
 from rayswarm.errors import InputError
+from rayswarm.numerics.arrays import Floats
 
 _LATEST, _PREVIOUS = "checkpoint/latest.bin", "checkpoint/previous.bin"
 
@@ -30,6 +31,9 @@ class Checkpoint(NamedTuple):
     snapshot: dict[str, Any] | None = None  # None until the first particles are evaluated.
     tables: tuple[Tables, ...] = ()
     redone_evals: int = 0
+    outline: dict[str, Any] | None = None  # From `outline_of`.
+    known: Floats | None = None
+    directory: str | None = None  # Where it was written.
 
 
 def has_checkpoint(directory: Path) -> bool:
@@ -96,4 +100,4 @@ def _parse(data: bytes, path: Path) -> Checkpoint:
 
     content = json.loads(data[:start], object_hook=fetch)
     content["tables"] = tuple(Tables(**by_field(tables, TABLES)) for tables in content["tables"])
-    return Checkpoint(**by_field(content, CHECKPOINT))
+    return Checkpoint(**by_field(dict.fromkeys(CHECKPOINT) | content, CHECKPOINT))

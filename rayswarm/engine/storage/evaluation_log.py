@@ -10,15 +10,18 @@ import json
 import logging
 import os
 import struct
+import tempfile
 import time
+import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
 from rayswarm.engine.evaluation.log import BEGAN, NUMBER, SWARM, Records
+from rayswarm.errors import InputError
 from rayswarm.problems.objective import Failure
 
 FILE = "evaluations.log"
@@ -38,21 +41,21 @@ class EvaluationLog:
         stopped: Why the file takes no more, if it does not.
     """
 
-    def __init__(self, file: IO[bytes] | None = None) -> None:
-        """`file` is unbuffered, and may hold the frames of an earlier run."""
+    def __init__(
+        self, file: IO[bytes] | None = None, evals: Sequence[int] = (), writing: bool = True
+    ) -> None:
+        """What `file` holds beyond a snapshot with these `evals` is read. A torn end is cut."""
         self.stopped: str | None = None
-        self._file = file
+        self._file = file if writing else None
         self._recent: list[Records] = []  # Since the last snapshot.
         self._unwritten: list[Records] = []
         self._written = self._synced = 0.0
         self._size = 0
-
-    def reopen(self, evals: list[int]) -> None:
-        """Read what came after a snapshot with these evaluations, and cut off a torn end."""
-        assert self._file is not None
-        for records, self._size in frames(self._file):  # noqa: B020
+        for records, end in frames(file) if file else ():
             self._recent += _after(records, evals)
-        self._file.truncate(self._size)
+            self._size = end
+        if self._file:
+            self._file.truncate(self._size)
 
     def add(self, records: Records) -> None:
         self._recent.append(records)
@@ -97,6 +100,27 @@ class EvaluationLog:
             )
 
 
+def open_log(
+    directory: Path | None, writing: bool, resume: bool
+) -> contextlib.AbstractContextManager[IO[bytes] | None]:
+    """The run's file, if it has or needs one. Without a directory it is a temporary one."""
+    if directory is None:
+        return tempfile.TemporaryFile(buffering=0) if writing else contextlib.nullcontext()
+    path = directory / FILE
+    try:
+        if not resume and path.exists() and path.stat().st_size:
+            names = (path.with_name(f"{FILE}.{number}") for number in itertools.count(1))
+            path.replace(kept := next(name for name in names if not name.exists()))
+            message = f"a run that ended in its first iteration is started anew; its log is {kept}"
+            warnings.warn(message, stacklevel=2)
+        if not (writing or path.exists()):
+            return contextlib.nullcontext()
+        path.touch()
+        return path.open("r+b", buffering=0)
+    except OSError as error:
+        raise InputError(f"cannot write to {path}: {error.strerror}") from None
+
+
 def read_after(path: Path, evals: list[int]) -> Records | None:
     """What a log, which may be growing, holds beyond a snapshot with these evaluations."""
     with contextlib.suppress(OSError), path.open("rb") as file:
@@ -132,7 +156,7 @@ def _frame(records: Records) -> bytes:
     return _HEADER.pack(len(text), len(table), zlib.crc32(table, zlib.crc32(text))) + text + table
 
 
-def _after(records: Records, evals: list[int]) -> list[Records]:
+def _after(records: Records, evals: Sequence[int]) -> list[Records]:
     if evals:
         reached = np.array(evals)[records.table[:, SWARM].astype(np.int64)]
         records = records.where(records.table[:, NUMBER] >= reached)

@@ -1,9 +1,10 @@
-"""A finished run on disk: `result.json` and Parquet tables."""
+"""A run on disk: `result.json` and Parquet tables, or if it is unfinished, what it has so far."""
 
 import json
 import math
 import os
 import platform
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -12,14 +13,29 @@ import numpy as np
 import pandas as pd
 
 import rayswarm
-from rayswarm.engine.result import Result, optima_frame
-from rayswarm.engine.storage.checkpoint import has_checkpoint
-from rayswarm.engine.storage.files import FORMAT_VERSION, check_format, locked, write_atomically
+from rayswarm.engine.result import Result, optima_frame, result_of
+from rayswarm.engine.state import RunState
+from rayswarm.engine.storage import evaluation_log
+from rayswarm.engine.storage.checkpoint import has_checkpoint, read_checkpoint
+from rayswarm.engine.storage.evaluations import FILE, read_evaluations
+from rayswarm.engine.storage.files import (
+    FORMAT_VERSION,
+    check_format,
+    local_directory,
+    locked,
+    write_atomically,
+)
+from rayswarm.engine.storage.heartbeat import read_heartbeat
+from rayswarm.engine.storage.outline import stand_in
+from rayswarm.engine.storage.snapshot import evals_in
 from rayswarm.errors import InputError
 
 __all__ = ["library_versions", "load", "locked", "save", "write_atomically"]
 
 _FRAMES = ("history", "migrations", "edges", "positions")
+_EVALUATIONS = "evaluations"
+# A larger table of evaluations is read only when it is asked for.
+_MOST_BYTES_AT_ONCE = 8 << 20
 
 
 def save(directory: Path, result: Result) -> None:
@@ -30,15 +46,20 @@ def save(directory: Path, result: Result) -> None:
     optima = zip(result.optima["x"], result.optima["fun"], strict=True)
     content = {
         "format_version": FORMAT_VERSION,
-        **{key: value for key, value in result.items() if key not in _FRAMES},
+        **{key: value for key, value in result.items() if key not in (*_FRAMES, _EVALUATIONS)},
         "x": result.x.tolist(),
         "fun": _json_number(result.fun),
         "violation": _json_number(result.violation),
         "optima": [{"x": x.tolist(), "fun": _json_number(fun)} for x, fun in optima],
-        "tables": frames,
+        "tables": frames + [_EVALUATIONS] * (dict.get(result, _EVALUATIONS) is not None),
         "versions": library_versions(),
     }
     write_atomically(directory / "result.json", json.dumps(content, indent=1).encode() + b"\n")
+
+
+def stored_evaluations(directory: Path) -> pd.DataFrame | Path:
+    path = directory / FILE
+    return path if path.stat().st_size > _MOST_BYTES_AT_ONCE else pd.read_parquet(path)
 
 
 def library_versions() -> dict[str, str]:
@@ -46,19 +67,26 @@ def library_versions() -> dict[str, str]:
     return {"rayswarm": rayswarm.__version__, "python": platform.python_version(), **libraries}
 
 
-def load(directory: str | os.PathLike[str]) -> Result:
-    """The result of a run that was given `out`. None of the run's own code is executed."""
-    directory = Path(directory).expanduser()
+def load(directory: str | os.PathLike[str], *, evaluations: bool = True) -> Result:
+    """The result of a run that was given `out`. None of the run's own code is executed.
+
+    Of an unfinished run, alive or not, it is what the last checkpoint and the log hold, with
+    `finished` set to false.
+
+    Args:
+        evaluations: Whether to read `result.evaluations`.
+    """
+    directory = local_directory(directory)
     path = directory / "result.json"
+    if has_checkpoint(directory) and (not path.is_file() or read_heartbeat(directory)):
+        return _unfinished(directory, evaluations)
     if not path.is_file():
-        if has_checkpoint(directory):
-            raise InputError(f"the run in {directory} has not finished; resume it")
         raise InputError(f"{directory} holds no result.json; name the `out` directory of a run")
     try:
         content = json.loads(path.read_bytes())
         check_format(content.pop("format_version"), path)
         stored, optima = content.pop("tables"), content["optima"]
-        result = Result(content)
+        result = Result({"failures": {}, "finished": True} | content)
         result.update(
             x=np.array(content["x"], float),
             fun=float(content["fun"]),
@@ -71,6 +99,8 @@ def load(directory: str | os.PathLike[str]) -> Result:
         for name in _FRAMES:
             path = directory / f"{name}.parquet"
             result[name] = pd.read_parquet(path) if name in stored else None
+        path, wanted = directory / FILE, evaluations and _EVALUATIONS in stored
+        result[_EVALUATIONS] = stored_evaluations(directory) if wanted else None
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
@@ -78,6 +108,22 @@ def load(directory: str | os.PathLike[str]) -> Result:
         raise InputError(
             f"{path} is damaged ({cause:.100}); resume the run to rewrite it"
         ) from None
+    return result
+
+
+def _unfinished(directory: Path, evaluations: bool) -> Result:
+    saved = read_checkpoint(directory)
+    if saved.outline is None:
+        raise InputError(f"the run in {directory} has not finished; resume it")
+    plan, log = stand_in(saved.outline), directory / evaluation_log.FILE
+    state = RunState.of_snapshot(plan, saved.snapshot, saved.tables)
+    state = state.with_later(evaluation_log.read_after(log, evals_in(saved.snapshot)))
+    state = replace(state, stop="unfinished", redone_evals=saved.redone_evals)
+    result = result_of(state, saved.experiment)
+    result.update(finished=False, success=False, versions=library_versions())
+    if evaluations and log.exists():
+        with log.open("rb") as file:
+            result[_EVALUATIONS] = read_evaluations(file, plan)
     return result
 
 

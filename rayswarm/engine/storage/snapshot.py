@@ -22,7 +22,9 @@ SUMMARY = _keys(
 )
 STATUS = SUMMARY | _keys("improved")
 TABLES = _keys("history migrations edges positions")
-CHECKPOINT = _keys("experiment planned_iterations snapshot tables redone_evals")
+CHECKPOINT = _keys(
+    "experiment planned_iterations snapshot tables redone_evals outline known directory"
+)
 
 
 def by_key(record: object, keys: Mapping[str, str]) -> dict[str, Any]:

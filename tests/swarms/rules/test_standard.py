@@ -141,6 +141,5 @@ def test_a_stalled_slave_takes_a_worse_guide():
     slave.group.offer(offer, [0])
     slave.advance(7)
     assert slave.swarm.guide[0, VALUE] == 0
-    slave.allow(0)  # So that no evaluation replaces the guide again.
-    slave.advance(8)
+    slave.advance(8, budget=0)  # So that no evaluation replaces the guide again.
     assert slave.swarm.guide[0, POINT:].tolist() == [1, 2, 3]

@@ -1,0 +1,46 @@
+"""Enough of a plan to read an unfinished run with, so that none of the user's code is needed."""
+
+from typing import Any
+
+import numpy as np
+
+from rayswarm.engine.algorithm import Algorithm
+from rayswarm.engine.plan import Plan
+from rayswarm.problems.constraints import linear_constraint
+from rayswarm.problems.objective import Objective
+from rayswarm.problems.space import Space
+from rayswarm.swarms.rule import Rule
+
+_SPACE = ("low", "high", "start_low", "start_high", "true_low", "true_high", "special")
+_PLAN = (
+    *("seed", "max_evals", "max_iter", "max_time", "target"),
+    *("record_positions", "record_evaluations"),
+)
+
+
+def outline_of(plan: Plan) -> dict[str, Any]:
+    objective, algorithm = plan.objective, plan.algorithm
+    return {
+        "space": {key: getattr(objective.space, key) for key in _SPACE},
+        "names": objective.space.names,
+        "sense": objective.sense,
+        "constrained": objective.constrained,
+        "swarms": algorithm.names,
+        "policies": algorithm.policy_names,
+        "plan": {key: getattr(plan, key) for key in _PLAN},
+    }
+
+
+def stand_in(outline: dict[str, Any]) -> Plan:
+    """A plan that names and measures things as the real one did, and cannot be run."""
+    space = Space(**outline["space"], names=outline["names"] and tuple(outline["names"]))
+    constraint = linear_constraint(np.zeros(space.dim), np.zeros(1), np.zeros(1))
+    constraints = (constraint,) * outline["constrained"]
+    objective = Objective(_absent, space, outline["sense"], constraints=constraints)
+    algorithm = Algorithm(swarms=[Rule(size=1, count=len(outline["swarms"]))])
+    vars(algorithm).update(names=outline["swarms"], policy_names=outline["policies"])
+    return Plan(objective, algorithm, **outline["plan"])
+
+
+def _absent(x: object) -> float:
+    raise NotImplementedError("a stored run holds no code")
