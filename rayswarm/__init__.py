@@ -3,7 +3,10 @@
 from importlib import import_module
 from typing import Any
 
+from rayswarm.errors import check_platform
+
 __version__ = "0.1.0"
+
 
 # Loaded on first use, so that `rayswarm --help` does not wait for numba or pandas.
 _HOMES = {
@@ -38,6 +41,7 @@ __all__ = sorted(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'rayswarm' has no attribute {name!r}")
+    check_platform()
     return getattr(import_module(_HOMES[name]), name)
 
 

@@ -1,5 +1,6 @@
 """The errors that users meet."""
 
+import sys
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -10,6 +11,12 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run that had started cannot go on."""
+
+
+def check_platform() -> None:
+    """Runs lock files and fork, and importing what does that would fail with no explanation."""
+    if sys.platform == "win32":
+        raise RunError("rayswarm does not run on Windows itself; use it under WSL, or on Linux")
 
 
 def unknown_name(what: str, name: object, known: Iterable[str]) -> InputError:

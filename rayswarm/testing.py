@@ -49,9 +49,13 @@ def check_algorithm(
     problem: Mapping[str, Any] | None = None,
     max_evals: int = 5003,
     seed: int = 1,
+    **settings: Any,
 ) -> None:
-    """Check that the answer is true, and that the seed alone fixes the whole run."""
-    experiment = {"algorithm": algorithm, "max_evals": max_evals, "seed": seed}
+    """Check that the answer is true, and that the seed alone fixes the whole run.
+
+    `settings` are further keys of an experiment.
+    """
+    experiment = {"algorithm": algorithm, "max_evals": max_evals, "seed": seed, **settings}
     plan = plan_of(read_experiment(experiment | {"problem": problem or _PROBLEM}))
     expected = _run(plan)
     _expect(expected, _run(plan), "a second time", "draw random numbers only from those given")

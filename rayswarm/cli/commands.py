@@ -77,6 +77,15 @@ def run(
     target: Target = None,
     on_error: OnError = None,
     seed: Annotated[int | None, Option(metavar="S", help="Drawn if absent.")] = None,
+    known: Annotated[
+        Path | None, Option(metavar="PATH", help="A table or a run whose values are known.")
+    ] = None,
+    cache: Annotated[
+        bool | None, Option(help="Whether a repeated point is free.", show_default=False)
+    ] = None,
+    record_evaluations: Annotated[
+        bool | None, Option(help="Whether to keep every evaluation.", show_default=False)
+    ] = None,
     executor: Executor = "ray",
     address: Address = None,
     workers: Workers = None,
@@ -91,7 +100,10 @@ def run(
         from rayswarm.experiment.run import run_experiment
 
         stops = _given(max_evals=max_evals, max_time=max_time, target=target)
-        settings = stops | _given(on_error=on_error, seed=seed)
+        settings = stops | _given(
+            on_error=on_error, seed=seed, known=known and str(known.absolute())
+        )
+        settings |= _given(cache=cache, record_evaluations=record_evaluations)
         experiment = experiment_of(
             file, algorithm, problem, _given(dim=dim, bounds=bounds), settings
         )
@@ -109,6 +121,9 @@ def resume(
     max_time: MaxTime = None,
     target: Target = None,
     on_error: OnError = None,
+    base_dir: Annotated[
+        Path | None, Option(metavar="DIR", help="Where the experiment's files are now.")
+    ] = None,
     executor: Executor = "ray",
     address: Address = None,
     workers: Workers = None,
@@ -118,8 +133,16 @@ def resume(
     from rayswarm.cli.runs import follow_run
 
     changes = _given(max_evals=max_evals, max_time=max_time, target=target, on_error=on_error)
-    options = _given(executor=executor, address=address, workers=workers)
+    options = _given(executor=executor, address=address, workers=workers, base_dir=base_dir)
     return follow_run(partial(rayswarm.resume, directory, **changes, **options), directory, json)
+
+
+@app.command()
+def status(directory: Directory) -> None:
+    """Say how a run stands, whether it is running, dead or finished."""
+    from rayswarm.cli.standing import standing
+
+    write(sys.stdout, standing(directory))
 
 
 @app.command()

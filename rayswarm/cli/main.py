@@ -11,7 +11,7 @@ from rayswarm.cli.commands import app
 from rayswarm.cli.exit_status import Status
 from rayswarm.cli.terminal import printable, tell
 from rayswarm.cli.tracebacks import users_traceback
-from rayswarm.errors import InputError, RunError
+from rayswarm.errors import InputError, RunError, check_platform
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
@@ -24,6 +24,7 @@ def _status_of(arguments: list[str]) -> int:
     # Not `app()`, which would take an objective's EOFError or broken pipe for the terminal's.
     command = typer.main.get_command(app)
     try:
+        check_platform()
         with command.make_context("rayswarm", arguments or ["--help"]) as context:
             return command.invoke(context) or Status.DONE
     except typer.Exit as early:

@@ -54,8 +54,12 @@ def test_only_followers_are_offered_the_best():
 
 
 def test_a_subswarm_that_was_emptied_holds_nobody_up():
-    drain = {"kind": "penalty_points", "limit": 1}
+    drain = {"kind": "worst_to_best", "interval": 10}
     algorithm = {"swarms": pair(2, 2), "policies": [drain, {"kind": "portfolio"}]}
+    result = rayswarm.minimize(rayswarm.problem("rastrigin", dim=5), algorithm=algorithm, seed=1)
+    emptied = result.history.query("size == 0")
+    assert emptied["iteration"].min() < result.nit / 2
+    assert result.message == "spent max_evals"
     check_algorithm(algorithm, max_evals=1003)
 
 

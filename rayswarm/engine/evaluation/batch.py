@@ -9,7 +9,7 @@ from rayswarm.numerics.arrays import Floats, Ints
 from rayswarm.problems.objective import Failure, Objective
 
 # After this long in the objective, what has finished is handed on and a halt is looked for.
-PART_SECONDS = 0.02
+PART_SECONDS = 0.01
 
 _NODE = socket.gethostname()
 

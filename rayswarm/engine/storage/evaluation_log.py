@@ -20,6 +20,7 @@ from typing import IO
 
 import numpy as np
 
+from rayswarm.engine.evaluation.batch import PART_SECONDS
 from rayswarm.engine.evaluation.log import BEGAN, NUMBER, SWARM, Records
 from rayswarm.errors import InputError
 from rayswarm.problems.objective import Failure
@@ -29,7 +30,7 @@ MAX_BYTES = 4 << 30
 
 _HEADER = struct.Struct("<III")
 # Quick evaluations are written together, at least this often, and slower ones at once.
-_SECONDS_BETWEEN_WRITES, _SLOW_SECONDS = 0.2, 0.01
+_SECONDS_BETWEEN_WRITES = 0.2
 _SECONDS_BETWEEN_SYNCS = 1.0
 _LONGEST_MESSAGE = 2000
 
@@ -62,7 +63,7 @@ class EvaluationLog:
         if self._file is not None and not self.stopped:
             self._unwritten.append(records)
             now = time.time()
-            slow = now - records.table[0, BEGAN] >= _SLOW_SECONDS
+            slow = now - records.table[0, BEGAN] >= PART_SECONDS
             if slow or now - self._written >= _SECONDS_BETWEEN_WRITES:
                 self.flush()
 
