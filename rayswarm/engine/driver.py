@@ -191,7 +191,12 @@ class Driver:
     def should_halt(self) -> bool:
         if self._displays.due(2 * _STRETCH_SECONDS) and self._began is not None:
             self._displays.do(lambda: self._display(self._state.with_later(self.log.recent())))
-        return self._interrupts.requested or self._seconds_left() <= 0
+        return self._outside_stop() is not None
+
+    def _outside_stop(self) -> str | None:
+        if self._interrupts.requested:
+            return HALTED
+        return "reached max_time" if self._seconds_left() <= 0 else None
 
     def _elapsed(self) -> float:
         return 0.0 if self._began is None else time.perf_counter() - self._began
@@ -205,13 +210,13 @@ class Driver:
                 with self._interrupts.breakable():
                     return self._attempt()
             except WorkersLost as loss:
-                if not self._interrupts.requested:
+                if (stop := self._outside_stop()) is None:
                     self._count_loss(loss)
                     continue
             except KeyboardInterrupt:
-                pass
+                stop = HALTED
             state = self._state.with_later(self.log.recent())
-            self._state = replace(state, stop=HALTED, interrupted=True)
+            self._state = replace(state, stop=stop, interrupted=stop == HALTED)
             return
 
     def _attempt(self) -> None:
@@ -235,8 +240,8 @@ class Driver:
             if self._told_to_stop and state.nit >= self._heard:
                 stop = stop or "stopped by the callback"
             seconds = min(_STRETCH_SECONDS, self._seconds_left())
-            if stop in (None, HALTED) and (self._interrupts.requested or seconds <= 0):
-                stop = HALTED if self._interrupts.requested else "reached max_time"
+            if stop in (None, HALTED):
+                stop = self._outside_stop() or stop
             self._show_failures(state.examples)
             if stop or self._displays.due(0.1):
                 self._displays.do(lambda: self._display(self._state))

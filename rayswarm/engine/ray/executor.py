@@ -55,7 +55,7 @@ class RayExecutor(Executor):
         self._plan: Plan | None = None
         self._loaded = False  # Whether the actors have this plan.
         self._settled = False  # Whether the last call went well, so that they are idle.
-        self._lasting = self._rounds_begun = self._uses_workers = False
+        self._lasting = self._rounds_begun = self._uses_workers = self._halting = False
         self._told: Any = None  # The workers that the coordinator knows of.
         self._polled = self._next_spread = 0.0
         self._busy = 0
@@ -160,13 +160,17 @@ class RayExecutor(Executor):
         """Look after the actors, tell the coordinator what has changed, and hear its news."""
         placement = self._placement
         assert placement is not None
-        placement.refresh()
+        # The signal that halts a run may have ended Ray's head too, and asking that would hang.
+        self._halting = self._observer.should_halt() and self._rounds_begun
+        if not self._halting:
+            placement.refresh()
         workers, ready = None, placement.workers
         if (told := ([actor.id for actor in ready], placement.at_once)) != self._told:
             self._told = told
             workers = {actor.id: cloudpickle.dumps(actor.handle) for actor in ready}
-        halt = self._observer.should_halt() and self._rounds_begun
-        news = call(self._coordinator, CoordinatorActor.news, workers, placement.at_once, halt)
+        news = call(
+            self._coordinator, CoordinatorActor.news, workers, placement.at_once, self._halting
+        )
         self._hear(news.value())
         self._polled = time.monotonic()
 
@@ -179,7 +183,8 @@ class RayExecutor(Executor):
         if news.useful is not None:
             self._uses_workers = news.useful > 0
             self._placement.want(news.useful, idle)
-        self._placement.drop(news.lost)
+        if not self._halting:
+            self._placement.drop(news.lost)
         self.redone_evals += news.redone
         self._busy = news.busy or self._busy
 
@@ -196,6 +201,8 @@ class RayExecutor(Executor):
             self._demand = replace(self._demand, holds_cpus=False)
             raise WorkersLost("the objective needs the CPUs that the run held") from None
         except (ActorLost, WorkersLost) as error:
+            if self._observer.should_halt():
+                raise WorkersLost(str(error)) from None
             loss = error if isinstance(error, WorkersLost) else self._lose_coordinator(error)
             log.warning("Going back to the last snapshot, since %s", loss)
             assert self._placement is not None

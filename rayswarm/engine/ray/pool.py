@@ -138,7 +138,8 @@ class Room:
         self._warned = self._under_way = False
 
     def capacity(self, anew: bool = False) -> int:
-        if anew or time.monotonic() - self._surveyed > _SECONDS_BETWEEN_SURVEYS:
+        stale = anew or time.monotonic() - self._surveyed > _SECONDS_BETWEEN_SURVEYS
+        if stale and not (self.demand.private and self._capacity):
             self._capacity, self._surveyed = self.demand.capacity(), time.monotonic()
         return self._capacity
 
