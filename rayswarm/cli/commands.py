@@ -83,6 +83,12 @@ def run(
     cache: Annotated[
         bool | None, Option(help="Whether a repeated point is free.", show_default=False)
     ] = None,
+    parallel: Annotated[
+        str | None, Option(metavar="N|auto", help="Evaluations to keep in flight.")
+    ] = None,
+    noisy: Annotated[
+        bool | None, Option("--noisy", help="Values are samples.", show_default=False)
+    ] = None,
     record_evaluations: Annotated[
         bool | None, Option(help="Whether to keep every evaluation.", show_default=False)
     ] = None,
@@ -104,6 +110,8 @@ def run(
             on_error=on_error, seed=seed, known=known and str(known.absolute())
         )
         settings |= _given(cache=cache, record_evaluations=record_evaluations)
+        width = int(parallel) if parallel and parallel.isdecimal() else parallel
+        settings |= _given(parallel=width, noisy=noisy)
         experiment = experiment_of(
             file, algorithm, problem, _given(dim=dim, bounds=bounds), settings
         )

@@ -35,6 +35,8 @@ def answer(result: Any) -> Iterator[tuple[str, str]]:
     yield "best", number(result.fun, 12) + (" (maximized)" if result.sense == "max" else "")
     if math.isnan(result.fun):
         return
+    if result.fun_stderr is not None:
+        yield "standard error", number(result.fun_stderr)
     if result.violation > 0:
         yield "violation", number(result.violation)
     if result.names is None:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rayswarm.engine.executor import Executor, WorkersLost
+from rayswarm.engine.idle import IdleNotice
 from rayswarm.engine.interrupts import Interrupts
 from rayswarm.engine.local import LocalExecutor
 from rayswarm.engine.plan import Plan
@@ -171,6 +172,7 @@ class Driver:
         self._furthest_loss = self._furthest_kept = 0  # In evaluations.
         self._began: float | None = None
         self._shown: set[str] = set()  # Kinds of failure.
+        self._idle = IdleNotice(executor)
 
     def run(self) -> RunState:
         try:
@@ -253,6 +255,7 @@ class Driver:
     def _display(self, state: RunState) -> None:
         self._show_failures(state.examples)
         self._beat(state)
+        self._idle.look(self._elapsed(), state.nfev)
         if self.watch and state.summaries:
             self.watch(state.progress(self._elapsed()))
 

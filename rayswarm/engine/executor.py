@@ -64,3 +64,7 @@ class Executor(ABC):
     def workers(self) -> tuple[int, int]:
         """How many evaluations are under way, and how many could be."""
         return 1, 1
+
+    def capacity(self) -> int:
+        """How many evaluations it could run at once, if a search offered them."""
+        return 1

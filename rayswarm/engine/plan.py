@@ -32,6 +32,8 @@ class Plan:
         check_every: Iterations between checks of `target`, `stall` and a callback.
         x0: `(n, D)` in true coordinates. The first subswarm starts from them.
         known: Rows of the archive. The first subswarm starts from the best of them too.
+        estimator: In a noisy run, the subswarm whose champion is the answer once it signals a
+            standard error.
         planned_iterations: Where schedules end. The default follows from the budget.
         longest_round: Caps the iterations between two messages. No result depends on it.
         has_callback: Whether the driver wants to hear of every check.
@@ -52,6 +54,7 @@ class Plan:
     record_evaluations: bool = False
     cache: bool = False
     known: Floats | None = None
+    estimator: int | None = None
     planned_iterations: int = 0
     longest_round: int | None = None
     has_callback: bool = False

@@ -45,6 +45,7 @@ def result_so_far(state: RunState) -> Result:
     return Result(
         x=state.x,
         fun=state.fun,
+        fun_stderr=state.fun_stderr,
         nfev=state.nfev,
         nit=state.nit,
         success=state.success,

@@ -111,6 +111,15 @@ class RunState:
         return float(self.values(self.champion[VIOLATION], self.champion[VALUE]))
 
     @property
+    def fun_stderr(self) -> float | None:
+        """None without noise, and NaN while `fun` is a single sample."""
+        if (own := self.plan.estimator) is None:
+            return None
+        if not self.summaries or self.summaries[own].best != self.champion[VALUE]:
+            return math.nan
+        return self.summaries[own].signal if self.summaries[own].signal >= 0 else math.nan
+
+    @property
     def violation(self) -> float:
         violation = float(self.champion[VIOLATION])
         return violation if violation < np.inf else math.nan
@@ -150,6 +159,8 @@ class RunState:
             return f"no feasible point was found: the least violation is {self.violation:.6g}"
         if math.isinf(fun):
             return f"the best value is infinite ({fun}), not a finite number"
+        if self.fun_stderr is not None and math.isnan(self.fun_stderr):
+            return "fun is only the luckiest sample: a noisy run measures x as max_evals runs out"
         if plan.target is not None and plan.sign * fun > plan.sign * plan.target:
             return f"the target {plan.target:g} was not reached"
         return None

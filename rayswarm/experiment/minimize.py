@@ -69,6 +69,8 @@ def minimize(
     record_evaluations: bool | None = None,
     known: Any = None,
     cache: bool | None = None,
+    parallel: int | Literal["auto"] | None = None,
+    noisy: bool = False,
     **others: Any,
 ) -> "OptimizeResult":
     """Find the smallest value of `fun` inside `bounds`. A problem object keeps its own sense.
@@ -96,7 +98,8 @@ def minimize(
         check_every: Iterations between checks of `target`, `stall` and `callback`.
         on_error: With `"skip"`, a point where `fun` raises, hangs or crashes counts as NaN.
         eval_timeout: Seconds that one point may take. Points are then evaluated in a child process.
-        executor: By default Ray if it is initialised or `address` or `workers` is given.
+        executor: By default Ray if it is initialised or `address`, `workers` or `parallel`
+            is given.
         address: The Ray cluster to join.
         workers: The most CPUs to use, or -1 for all.
         resources: What one evaluation needs on Ray, such as `{"CPU": 4, "GPU": 1}`.
@@ -108,6 +111,10 @@ def minimize(
         known: Points whose values are known, and cost no budget: `(X, y)`, a frame like
             `result.evaluations`, a CSV or Parquet file, or a run directory.
         cache: A repeated point costs no budget. By default for `auto` when there are integers.
+        parallel: How many evaluations `auto` and `niching` keep in flight, or `"auto"` for as many
+            as Ray can run. With the seed it fixes the result.
+        noisy: Values are samples. `x` is then the likely best point, `fun` the mean of fresh
+            samples there, and `fun_stderr` its standard error.
 
     Returns:
         `x`, `fun`, `success`, `message`, `nfev`, `nit`, `seed`, `violation`, `nan_count`, and the

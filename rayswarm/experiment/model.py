@@ -16,6 +16,7 @@ from rayswarm.settings import Settings, fold_name
 
 Count = Annotated[int, Field(ge=1, le=10**15)]
 Seconds = Annotated[float, Field(gt=0)]
+MOST_PARALLEL = 4096
 
 
 def _expand_preset(algorithm: Any) -> Any:
@@ -61,6 +62,10 @@ class Experiment(RunSettings):
     problem: ProblemSettings
     algorithm: AlgorithmOrPreset = Field("auto", validate_default=True)  # type: ignore[assignment]
     seed: Annotated[int, Field(ge=0, lt=2**128)] | None = Field(None, description="Drawn if absent")
+    parallel: Annotated[int, Field(ge=1, le=MOST_PARALLEL)] | Literal["auto"] | None = Field(
+        None, description="Evaluations that auto and niching keep in flight; auto asks Ray"
+    )
+    noisy: bool | None = Field(None, description="Whether values are samples, to be averaged")
     known: Annotated[Any, WithJsonSchema({"type": "string"})] = Field(
         None, description="A CSV or Parquet file, or a run directory, of points with their values"
     )

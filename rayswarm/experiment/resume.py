@@ -18,7 +18,8 @@ from rayswarm.experiment.model import read_experiment
 from rayswarm.experiment.moving import moved, rebased
 from rayswarm.experiment.problem_settings import ProblemSettings
 from rayswarm.experiment.record import differences, digest_of, holds_python_object
-from rayswarm.experiment.run import choose_executor, plan_of, resolved_record
+from rayswarm.experiment.run import choose_executor, plan_of, resolved_record, scale_of
+from rayswarm.experiment.sizing import sized
 from rayswarm.experiment.validation import located
 
 if TYPE_CHECKING:
@@ -67,6 +68,8 @@ def resume(
     changes, options = read_arguments({"fun": fun, "algorithm": algorithm, **arguments})
     if Path(options.pop("out", directory)).expanduser().resolve() != directory.resolve():
         raise InputError("a run is resumed in its own directory; copy that first to keep it")
+    if changes.get("parallel") == "auto":  # It was settled when the run began.
+        del changes["parallel"]
     values = stored | changes | {"problem": _changed_problem(stored["problem"], changes["problem"])}
     # The checkpoint has the known points, and a record that names no cache had none.
     given_known = values.pop("known", None) if "known" in changes else None
@@ -85,7 +88,13 @@ def resume(
             raise InputError(f"{error}; pass algorithm=... to rayswarm.resume again") from None
         raise
     with located(values):
-        plan = dataclasses.replace(plan_of(experiment, stored=True), known=checkpoint.known)
+        if experiment.algorithm.model_dump(mode="json") != stored["algorithm"]:  # Given again.
+            scale = scale_of(experiment, stored["max_evals"], stored["problem"]["dim"])
+            experiment = experiment.model_copy(
+                update={"algorithm": sized(experiment.algorithm, scale)}
+            )
+        plan = plan_of(experiment, stored=True, resumed=True)
+        plan = dataclasses.replace(plan, known=checkpoint.known)
     if given_known is not None:
         known = read_known(given_known, plan.objective, experiment.base_dir)
         if digest_of(known) != digest_of(plan.known):
@@ -107,7 +116,7 @@ def resume(
     callback = options.pop("callback", None)
     return run_plan(
         plan,
-        choose_executor(**options, resources=experiment.resources),
+        choose_executor(**options, resources=experiment.resources, parallel=experiment.parallel),
         directory=directory,
         experiment=record,
         callback=callback,

@@ -1,5 +1,6 @@
 """From an experiment to a plan, an executor and a result."""
 
+import contextlib
 import dataclasses
 import os
 import secrets
@@ -12,13 +13,13 @@ from typing import TYPE_CHECKING, Any
 from rayswarm.engine.driver import run_plan
 from rayswarm.engine.executor import Executor
 from rayswarm.engine.local import LocalExecutor
-from rayswarm.engine.plan import Algorithm, Plan
+from rayswarm.engine.plan import Plan
 from rayswarm.engine.storage.files import local_directory
 from rayswarm.errors import InputError, unknown_name
 from rayswarm.experiment.known import read_known
-from rayswarm.experiment.model import Experiment, read_experiment
-from rayswarm.experiment.presets import preset
+from rayswarm.experiment.model import MOST_PARALLEL, Experiment, read_experiment
 from rayswarm.experiment.record import digest_of, holds_python_object, record_of
+from rayswarm.experiment.sizing import Scale, estimator_of, is_preset, sized
 from rayswarm.experiment.validation import blaming, located
 from rayswarm.settings import fold_name
 
@@ -46,11 +47,17 @@ def run_experiment(
     if not isinstance(experiment, Experiment):
         experiment = read_experiment(experiment, base_dir)
     directory = None if out is None else local_directory(out)
-    with located(values):
+    chosen = choose_executor(executor, address, workers, experiment.resources, experiment.parallel)
+    with contextlib.ExitStack() as unless_started, located(values):
+        if experiment.parallel == "auto":
+            unless_started.callback(chosen.close)
+            width = min(max(1, chosen.capacity()), MOST_PARALLEL)
+            experiment = experiment.model_copy(update={"parallel": width})
         plan = plan_of(experiment, stored=directory is not None)
+        unless_started.pop_all()
     return run_plan(
         plan,
-        choose_executor(executor, address, workers, experiment.resources),
+        chosen,
         directory=directory,
         experiment=resolved_record(experiment, plan, stored=directory is not None),
         callback=callback,
@@ -59,8 +66,11 @@ def run_experiment(
     )
 
 
-def plan_of(experiment: Experiment, stored: bool = False) -> Plan:
-    """Load the objective, and settle what the experiment leaves open, such as the seed."""
+def plan_of(experiment: Experiment, stored: bool = False, resumed: bool = False) -> Plan:
+    """Load the objective, and settle what the experiment leaves open, such as the seed.
+
+    The algorithm of a `resumed` run was sized when it began, and is taken as it is.
+    """
     seed = secrets.randbits(32) if experiment.seed is None else experiment.seed
     with blaming("problem"):
         objective = experiment.problem.build(seed, experiment.base_dir)
@@ -75,14 +85,20 @@ def plan_of(experiment: Experiment, stored: bool = False) -> Plan:
     recording, cache = experiment.record_evaluations, experiment.cache
     if recording is None:
         recording = stored and objective.native() is None
+    algorithm, noisy = experiment.algorithm, bool(experiment.noisy)
     if cache is None:
-        cache = objective.space.has_integers and _is_auto(experiment.algorithm)
+        cache = objective.space.has_integers and is_preset(algorithm, "auto") and not noisy
+    max_evals = experiment.max_evals or EVALS_PER_DIMENSION * objective.space.dim
     with blaming():
+        if cache and noisy:
+            raise InputError("noisy needs fresh samples, and cache repeats old ones; drop cache")
+        if not resumed:
+            algorithm = sized(algorithm, scale_of(experiment, max_evals, objective.space.dim))
         return Plan(
             objective=objective,
-            algorithm=experiment.algorithm,
+            algorithm=algorithm,
             seed=seed,
-            max_evals=experiment.max_evals or EVALS_PER_DIMENSION * objective.space.dim,
+            max_evals=max_evals,
             max_iter=experiment.max_iter,
             target=experiment.target,
             stall=experiment.stall,
@@ -94,16 +110,20 @@ def plan_of(experiment: Experiment, stored: bool = False) -> Plan:
             record_evaluations=recording,
             cache=cache,
             known=known,
+            estimator=estimator_of(algorithm) if noisy else None,
         )
 
 
-def _is_auto(algorithm: Algorithm) -> bool:
-    return algorithm.names == [swarm["name"] for swarm in preset("auto")["swarms"]]
+def scale_of(experiment: Experiment, max_evals: int, dim: int) -> Scale:
+    if experiment.parallel == "auto":
+        raise InputError("parallel='auto' needs a Ray to ask; give a number here")
+    return Scale(max_evals, dim, experiment.parallel or 1, bool(experiment.noisy))
 
 
 def resolved_record(experiment: Experiment, plan: Plan, stored: bool = False) -> dict[str, Any]:
     """The experiment as it is stored: enough to repeat the run."""
-    record = record_of(experiment)
+    settled = {"algorithm": plan.algorithm, "noisy": experiment.noisy or None}
+    record = record_of(experiment.model_copy(update=settled))
     record |= {"seed": plan.seed, "max_evals": plan.max_evals}
     record["problem"] |= {"sense": plan.objective.sense, "dim": plan.objective.space.dim}
     if plan.cache:
@@ -118,6 +138,7 @@ def choose_executor(
     address: str | None = None,
     workers: int | None = None,
     resources: dict[str, float] | None = None,
+    parallel: int | str | None = None,
 ) -> Executor:
     """The named executor. Without a name: Ray if it is running or is asked for, else local."""
     if workers is not None and not (
@@ -126,8 +147,8 @@ def choose_executor(
         raise InputError(f"workers must be a number of CPUs, or -1 for all, not {workers!r:.60}")
     if executor is None:
         running = "ray" in sys.modules and sys.modules["ray"].is_initialized()
-        asked = bool(address or workers or resources or os.environ.get("RAY_ADDRESS"))
-        if running and not (address or workers or resources):
+        asked = bool(address or workers or resources or parallel or os.environ.get("RAY_ADDRESS"))
+        if running and not (address or workers or resources or parallel):
             from rayswarm.engine.ray.demand import in_worker
 
             running = asked = not in_worker()  # A task or an actor has been given its own CPUs.

@@ -7,4 +7,5 @@ POLICIES = {
     "dispersion": "rayswarm.policies.dispersion:Dispersion",
     "islands": "rayswarm.policies.islands:Islands",
     "portfolio": "rayswarm.policies.portfolio:Portfolio",
+    "settle": "rayswarm.policies.settle:Settle",
 }

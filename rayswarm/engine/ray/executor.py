@@ -75,11 +75,19 @@ class RayExecutor(Executor):
             self._shipment = Shipment.pack(plan, plan.objective.files)
             self._plan, self._loaded, self.redone_evals = plan, False, 0
         self._observer = observer
+        self._connect()
+        self._guarded(self._start, plan, snapshot)
+
+    def capacity(self) -> int:
+        self._connect()
+        capacity = self._demand.capacity()
+        return min(capacity, self._demand.limit or capacity)
+
+    def _connect(self) -> None:
         if self._session is None:
             self._session = contextlib.ExitStack()
             private = self._session.enter_context(session(self._address, self._cpus))
             self._demand = replace(self._demand, private=private)
-        self._guarded(self._start, plan, snapshot)
 
     def call(self, method: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
         assert self._placement is not None

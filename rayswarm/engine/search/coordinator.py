@@ -25,6 +25,7 @@ from rayswarm.numerics.fitness import NO_FITNESS
 from rayswarm.policies.policy import NEVER
 from rayswarm.policies.view import View
 from rayswarm.problems.objective import Failure
+from rayswarm.swarms.swarm import read_summaries
 
 # Long enough to make messages cheap, short enough for progress and Ctrl-C.
 _ROUND_SECONDS = 0.3
@@ -99,6 +100,8 @@ class Coordinator:
         self._migrations += len(logged.migrations)
         self._champion = min(found, key=lambda each: each.rank).champion
         summaries = b"".join([each.summaries for each in found])
+        if (own := self._plan.estimator) is not None and read_summaries(summaries)[own].signal >= 0:
+            self._champion = self._commands.champion(own)
         failures = sum((each.failures for each in found if each.failures), Counter[str]())
         examples = {kind: one for each in found[::-1] for kind, one in each.examples.items()}
         return Stretch(summaries, self._champion, logged, failures, examples, checked, stop)

@@ -49,6 +49,7 @@ def save(directory: Path, result: Result) -> None:
         **{key: value for key, value in result.items() if key not in (*_FRAMES, _EVALUATIONS)},
         "x": result.x.tolist(),
         "fun": _json_number(result.fun),
+        "fun_stderr": result.fun_stderr and _json_number(result.fun_stderr),
         "violation": _json_number(result.violation),
         "optima": [{"x": x.tolist(), "fun": _json_number(fun)} for x, fun in optima],
         "tables": frames + [_EVALUATIONS] * (dict.get(result, _EVALUATIONS) is not None),
@@ -90,6 +91,7 @@ def load(directory: str | os.PathLike[str], *, evaluations: bool = True) -> Resu
         result.update(
             x=np.array(content["x"], float),
             fun=float(content["fun"]),
+            fun_stderr=(stderr := content.get("fun_stderr")) and float(stderr),
             violation=float(content["violation"]),
             optima=optima_frame(
                 np.array([each["x"] for each in optima], float),

@@ -29,4 +29,6 @@ RULES = {
     "coordinate": f"{_FAMILY}.adaptive.coordinate:CoordinateSearch",
     "differential": f"{_FAMILY}.adaptive.differential:Differential",
     "basins": f"{_FAMILY}.basins.rule:Basins",
+    "surrogate": f"{_FAMILY}.surrogate.rule:Surrogate",
+    "estimate": f"{_FAMILY}.surrogate.estimate:Estimate",
 }

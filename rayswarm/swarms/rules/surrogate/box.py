@@ -1,0 +1,67 @@
+"""The search space as the models see it: each side of the start box has length 1."""
+
+import numpy as np
+
+from rayswarm.numerics.arrays import Floats
+from rayswarm.numerics.linear import fill_normal
+from rayswarm.numerics.matrices import exps, logs
+from rayswarm.numerics.random import fill_uniform
+from rayswarm.problems.space import INTEGER, LOG, PINNED
+from rayswarm.swarms.rules.adaptive.probing import coordinate_kinds, start_widths
+from rayswarm.swarms.swarm import Swarm
+
+
+class Box:
+    """Converts between search and *unit* coordinates, and draws random numbers.
+
+    Attributes:
+        low, high: `(D,)`, the bounds in unit coordinates. They can be infinite.
+        whole: `(D,)`, which coordinates are integers.
+    """
+
+    def __init__(self, swarm: Swarm) -> None:
+        self._stream, self._kinds = swarm.stream, coordinate_kinds(swarm)
+        self._origin, self._widths = swarm.start[0], start_widths(swarm)
+        self._limits = swarm.gate.limits
+        self.dim = len(self._kinds)
+        self.low, self.high = (self._limits[:2] - self._origin) / self._widths
+        self.whole = self._kinds & INTEGER > 0
+        self.low[self._kinds == PINNED] = self.high[self._kinds == PINNED] = 0.5
+
+    def to_unit(self, points: Floats) -> Floats:
+        return self.snap((points - self._origin) / self._widths)
+
+    def to_search(self, points: Floats) -> Floats:
+        """A point on a wall lands on it exactly."""
+        inside = np.clip(self._origin + points * self._widths, *self._limits[:2])
+        return np.where(points >= self.high, self._limits[1], inside)
+
+    def snap(self, points: Floats) -> Floats:
+        """The nearest points inside the bounds, with each integer in the middle of its interval."""
+        points = np.clip(points, self.low, self.high)
+        for d in np.flatnonzero(self.whole):
+            logarithmic = self._kinds[d] & LOG
+            values = self._origin[d] + points[:, d] * self._widths[d]
+            values = np.floor((exps(values) if logarithmic else values) + 0.5)
+            values = np.clip(values, *self._limits[2:, d])
+            values = logs(values) if logarithmic else values
+            points[:, d] = (values - self._origin[d]) / self._widths[d]
+        return points
+
+    def uniform(self, *shape: int) -> Floats:
+        numbers = np.empty(shape)
+        fill_uniform(self._stream, numbers.reshape(-1))
+        return numbers
+
+    def normal(self, *shape: int) -> Floats:
+        numbers = np.empty(shape)
+        fill_normal(self._stream, numbers.reshape(-1))
+        return numbers
+
+    def log_uniform(self, low: float, high: float, *shape: int) -> Floats:
+        return low * exps(logs(high / low) * self.uniform(*shape))
+
+    def hypercube(self, count: int) -> Floats:
+        """A Latin hypercube: each coordinate has one point in each of `count` equal parts."""
+        parts = self.uniform(count, self.dim).argsort(axis=0, kind="stable")
+        return (parts + self.uniform(count, self.dim)) / count

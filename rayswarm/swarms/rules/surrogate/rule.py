@@ -1,0 +1,70 @@
+"""The `surrogate` rule: a subswarm whose every batch is chosen by a model."""
+
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from rayswarm.numerics.arrays import Floats
+from rayswarm.swarms.iteration import next_iteration
+from rayswarm.swarms.rule import State
+from rayswarm.swarms.rules.adaptive.probing import ProbingRule, probe
+from rayswarm.swarms.rules.surrogate.archive import Archive
+from rayswarm.swarms.rules.surrogate.box import Box
+from rayswarm.swarms.rules.surrogate.search import MOST_NEIGHBORS, Search
+from rayswarm.swarms.swarm import POINT, VIOLATION, Swarm
+
+# The usual number of neighbors: a base, and more for each dimension and each point of a batch.
+_BASE, _PER_DIMENSION, _PER_POINT = 60, 10, 2
+
+
+class Surrogate(ProbingRule):
+    """Fits a Gaussian process around the best point, and evaluates where it expects most gain.
+
+    It takes milliseconds for each point, so it is for slow objectives.
+
+    Attributes:
+        size: The points in a batch.
+        neighbors: How many points a model is fitted to. 0 makes it grow with the dimension and
+            the size, up to 512. The time grows with its cube.
+    """
+
+    size: int = Field(4, ge=1, le=4096)
+    neighbors: int = Field(0, ge=0, le=4096)
+
+    learns: ClassVar[bool] = True
+
+    def learn(self, swarm: Swarm, state: State, points: Floats, fitness: Floats) -> None:
+        Archive(state).add_unseen(Box(swarm).to_unit(points), fitness)
+
+    def arrange(self, position: Floats, box: Floats) -> None:
+        latin_hypercube(position, box)
+
+    def new_state(self, swarm: Swarm) -> State:
+        return Search.new_state(swarm.position.shape[1])
+
+    def advance(self, swarm: Swarm, state: State) -> None:
+        size, dim = swarm.position.shape
+        usual = min(_BASE + _PER_DIMENSION * dim + _PER_POINT * size, MOST_NEIGHBORS)
+        box, fitness = Box(swarm), np.empty((size, 2))
+        search = Search(state, box, self.neighbors or usual)
+        while next_iteration(swarm):
+            take_in_newcomers(swarm, box, search)
+            points = search.propose(size, np.empty((0, dim)))
+            affordable = swarm.status["limit"] - swarm.status["evals"]
+            probe(swarm, box.to_search(points), fitness, size)
+            search.archive.add(points[:affordable], fitness[:affordable])
+
+
+def latin_hypercube(position: Floats, box: Floats) -> None:
+    """Move random points in a `(2, D)` box into a Latin hypercube, where each keeps its ranks."""
+    parts = position.argsort(axis=0, kind="stable").argsort(axis=0, kind="stable")
+    position[:] = box[0] + (parts * (box[1] - box[0]) + (position - box[0])) / len(position)
+
+
+def take_in_newcomers(swarm: Swarm, box: Box, search: Search) -> None:
+    """The first particles, migrants and guides."""
+    champion = swarm.gate.champion
+    points = box.to_unit(np.vstack([swarm.best_position, champion[POINT:]]))
+    fitness = np.vstack([swarm.best_fitness, champion[VIOLATION : VIOLATION + 2]])
+    search.archive.add_unseen(points, fitness)

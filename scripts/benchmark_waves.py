@@ -1,0 +1,189 @@
+"""Measure `auto` where evaluations are slow, beside pySOT, pycma, Nevergrad and SciPy.
+
+Time is counted in waves, in each of which every worker evaluates one point. docs/auto.md has the
+figures. Needs the `benchmark` extra. Set OMP_NUM_THREADS=1.
+"""
+
+import argparse
+import contextlib
+import json
+import logging
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import ioh
+import numpy as np
+import pandas as pd
+from benchmark_auto import Finished, minimize, show
+
+TARGETS = np.logspace(3, -2, 21)
+# How far the optimum lies from the nearer wall, as a share of the range.
+NEAREST_WALL, FARTHEST_WALL = 0.03, 0.15
+
+
+class Trial:
+    """A BBOB problem on the unit cube, with its optimum near a corner. It counts the waves."""
+
+    def __init__(self, function: int, dim: int, instance: int, workers: int, waves: int) -> None:
+        self.problem = ioh.get_problem(function, instance, dim)
+        self.dim, self.workers, self.max_evals = dim, workers, workers * waves
+        self.waves_left, self.evals, self.error = waves, 0, np.inf
+        self.seed = 1000 * instance + function
+
+        optimum, rng = np.array(self.problem.optimum.x), np.random.default_rng([function, instance])
+        share = rng.uniform(NEAREST_WALL, FARTHEST_WALL, dim)
+        # The slope's optimum is on a wall already, which moves outward.
+        side = np.where(abs(optimum) < 5, np.where(rng.random(dim) < 0.5, 1, -1), np.sign(optimum))
+        wall = optimum + share / (1 - share) * (optimum + 5 * side)
+        self.low, self.high = np.sort([wall, -5 * side], axis=0)
+
+    def errors(self, points: Any) -> np.ndarray:
+        true = self.low + np.atleast_2d(points) * (self.high - self.low)
+        return np.array(self.problem(true.tolist())) - self.problem.optimum.y
+
+    def __call__(self, points: Any, waves: float | None = None) -> np.ndarray:
+        """A batch takes whole waves, however few workers it leaves with work."""
+        points = np.atleast_2d(points)[: round(self.waves_left * self.workers)]
+        errors = self.errors(points)
+        self.error, self.evals = min(self.error, errors.min()), self.evals + len(points)
+        self.waves_left -= waves or -(-len(points) // self.workers)
+        if self.waves_left * self.workers < 0.5 or self.error <= TARGETS[-1]:
+            raise Finished
+        return errors + self.problem.optimum.y
+
+
+def run_auto(trial: Trial, **options: Any) -> None:
+    options = {"parallel": trial.workers, "max_evals": trial.max_evals} | options
+    minimize(trial, [(0, 1)] * trial.dim, batch=True, seed=trial.seed, executor="local", **options)
+
+
+def run_cma(trial: Trial) -> None:
+    """A generation for each wave. With one worker, lq-CMA-ES and its own population."""
+    import cma
+
+    options = {"bounds": [0, 1], "verbose": -9, "verb_log": 0, "seed": trial.seed + trial.evals}
+    start = np.full(trial.dim, 0.5)
+    if trial.workers == 1:
+        cma.fmin_lq_surr2(lambda point: trial(point)[0], start, 0.25, options)
+    else:
+        options["popsize"] = trial.workers
+        cma.fmin2(None, start, 0.25, options, parallel_objective=lambda x: list(trial(x)))
+
+
+def run_dycors(trial: Trial) -> None:
+    """Synchronous batches. Each is counted as full, which favours it after a restart."""
+    from poap.controller import SerialController
+    from pySOT.experimental_design import SymmetricLatinHypercube
+    from pySOT.optimization_problems import OptimizationProblem
+    from pySOT.strategy import DYCORSStrategy
+    from pySOT.surrogate import RBFInterpolant
+
+    logging.getLogger("poap").setLevel(logging.CRITICAL)  # It would report the end of the trial.
+    np.random.seed(trial.seed)  # noqa: NPY002  It takes no generator.
+    box = OptimizationProblem()
+    box.dim, box.lb, box.ub = trial.dim, np.zeros(trial.dim), np.ones(trial.dim)
+    box.int_var, box.cont_var = np.array([], int), np.arange(trial.dim)
+    design = -(-2 * (trial.dim + 1) // trial.workers) * trial.workers
+    controller = SerialController(lambda point: trial(point, waves=1 / trial.workers)[0])
+    controller.strategy = DYCORSStrategy(
+        max_evals=trial.max_evals,
+        opt_prob=box,
+        exp_design=SymmetricLatinHypercube(trial.dim, design),
+        surrogate=RBFInterpolant(trial.dim, box.lb, box.ub),
+        asynchronous=False,
+        batch_size=trial.workers,
+    )
+    controller.run()
+
+
+def run_nevergrad(trial: Trial) -> None:
+    import nevergrad
+
+    space = nevergrad.p.Array(shape=(trial.dim,), lower=0, upper=1)
+    space.random_state.seed(trial.seed)
+    np.random.seed(trial.seed)  # noqa: NPY002  Some of its parts draw from this.
+    optimizer = nevergrad.optimizers.NgIohTuned(space, trial.max_evals, trial.workers)
+    while True:
+        asked = [optimizer.ask() for _ in range(trial.workers)]
+        for candidate, value in zip(asked, trial([c.value for c in asked]), strict=True):
+            optimizer.tell(candidate, float(value))
+
+
+def run_cobyqa(trial: Trial) -> None:
+    """From the middle, and then from random points."""
+    from scipy.optimize import minimize
+
+    start = np.random.default_rng([trial.seed, trial.evals]).random(trial.dim)
+    minimize(
+        lambda point: trial(point)[0],
+        start if trial.evals else np.full(trial.dim, 0.5),
+        method="COBYQA",
+        bounds=[(0, 1)] * trial.dim,
+        options={"initial_tr_radius": 0.25},
+    )
+
+
+SOLVERS: dict[str, Callable[[Trial], None]] = {
+    "auto": run_auto,
+    "dycors": run_dycors,
+    "cma": run_cma,
+    "ngiohtuned": run_nevergrad,
+    "cobyqa": run_cobyqa,
+}
+KEYS = "instance", "dim", "workers", "waves", "solver", "function"
+
+
+def run_trial(
+    instance: int, dim: int, workers: int, waves: int, solver: str, function: int
+) -> dict[str, float]:
+    """Run a solver, again and again if it stops early."""
+    trial, started = Trial(function, dim, instance, workers, waves), time.process_time()
+    with contextlib.suppress(Finished), warnings.catch_warnings(action="ignore"):
+        while True:
+            SOLVERS[solver](trial)
+    return {"error": trial.error, "evals": trial.evals, "seconds": time.process_time() - started}
+
+
+def score(arguments: argparse.Namespace) -> None:
+    """The share of the targets that each solver reaches."""
+    cache: Path | None = arguments.cache
+    lines = cache.read_text().splitlines() if cache and cache.exists() else []
+    known = {tuple(map(record.get, KEYS)): record for record in map(json.loads, lines)}
+    first, last = arguments.instances
+    grid = range(first, last + 1), arguments.dims, arguments.workers, [arguments.waves]
+    runs = pd.MultiIndex.from_product([*grid, arguments.solvers, arguments.functions], names=KEYS)
+    for key in runs.tolist():
+        if key not in known:
+            known[key] = dict(zip(KEYS, key, strict=True)) | run_trial(*key)
+            if cache:
+                with cache.open("a") as file:
+                    print(json.dumps(known[key]), file=file)
+    table = pd.DataFrame([known[key] for key in runs.tolist()])
+    table["score"] = [np.mean(error <= TARGETS) for error in table.error]
+    cells = table.groupby(["solver", "dim", "workers"])
+    show("Score", cells.score.mean().unstack([1, 2]))
+    show("By function", table.groupby(["function", "solver"]).score.mean().unstack())
+    show("CPU ms per point", (1e3 * cells.seconds.sum() / cells.evals.sum()).unstack([1, 2]))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    commands = parser.add_subparsers(required=True)
+    sub = commands.add_parser("score", help=score.__doc__)
+    sub.set_defaults(run=score)
+    sub.add_argument("--solvers", nargs="+", default=list(SOLVERS)[:4], choices=list(SOLVERS))
+    sub.add_argument("--dims", nargs="+", type=int, default=[10])
+    sub.add_argument("--workers", nargs="+", type=int, default=[32])
+    sub.add_argument("--waves", type=int, default=25)
+    sub.add_argument("--instances", nargs=2, type=int, default=[6, 15], help="first and last")
+    sub.add_argument("--functions", nargs="+", type=int, default=range(1, 25))
+    sub.add_argument("--cache", type=Path, help="a file that keeps finished runs")
+    arguments = parser.parse_args()
+    arguments.run(arguments)
+
+
+if __name__ == "__main__":
+    main()
