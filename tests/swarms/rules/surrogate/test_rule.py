@@ -78,8 +78,10 @@ def test_nothing_to_learn_is_no_error(value):
     assert alone(lambda x: value, BOX, 80).nfev == 80
 
 
-def test_it_leaves_a_basin_that_it_has_finished():
-    def two_basins(x):
-        return min(((x - 2) ** 2).sum(), 6 * ((x + 3) ** 2).sum() - 1)
-
-    assert alone(two_basins, BOX[:2], 600).fun < -0.99
+def test_it_begins_again_once_it_has_converged():
+    seen = []
+    alone(recording(bowl, seen), BOX[:2], 240)
+    lowest = np.array([bowl(x) for x in seen]).reshape(-1, 8).min(axis=1)
+    converged = np.flatnonzero(lowest < 1e-8)[0]
+    lost = converged + np.flatnonzero(lowest[converged:] > 1e-2)[0]
+    assert lowest[lost:].min() < 1e-8
