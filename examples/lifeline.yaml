@@ -1,14 +1,13 @@
 # The policy in lifeline.py against the ring of topologies.yaml, on the same problems and seeds.
 title: A lifeline against a ring
 problems:
-  - {name: rastrigin, dim: 30}
-  - {name: rosenbrock, dim: 30}
-  - {name: ackley, dim: 30}
-  - {name: schwefel, dim: 30}
+  - {name: rastrigin, dim: 30, shift: true, rotate: true}
+  - {name: ackley, dim: 30, shift: true, rotate: true}
+  - {name: rosenbrock, dim: 30, shift: true, rotate: true}
 algorithms:
   ring:
-    swarms: &islands [{rule: pso, size: 10, count: 12}]
-    policies: [{kind: islands, topology: ring, interval: 40}]
+    swarms: &islands [{rule: pso, size: 10, count: 16}]
+    policies: [{kind: islands, topology: two_way_ring, neighbors: 1, interval: 10}]
   lifeline:
     swarms: *islands
     policies: [{kind: "lifeline.py:Lifeline", interval: 10}]

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
 from rayswarm.numerics.arrays import Floats, Ints
-from rayswarm.policies.selection import Replace, Select
+from rayswarm.policies.selection import Accept, Replace, Select
 
 
 class Migrate(NamedTuple):
@@ -19,6 +19,7 @@ class Migrate(NamedTuple):
         accept: `better` rejects a copy that does not beat the resident it would replace, and a
             moved particle that does not beat the worst.
         keep: A move leaves at least this many particles at the source.
+        delay: Iterations on the way, added to the policy's.
     """
 
     source: int
@@ -27,8 +28,9 @@ class Migrate(NamedTuple):
     select: str | Select = "random"
     copy: bool = False
     replace: str | Replace = "worst"
-    accept: Literal["always", "better"] = "always"
+    accept: Literal["always", "better"] | Accept = "always"
     keep: int = 0
+    delay: int = 0
 
 
 class MigrateAlong(NamedTuple):
@@ -45,8 +47,9 @@ class MigrateAlong(NamedTuple):
     select: str | Select = "random"
     copy: bool = False
     replace: str | Replace = "worst"
-    accept: Literal["always", "better"] = "always"
+    accept: Literal["always", "better"] | Accept = "always"
     keep: int = 0
+    delay: int = 0
 
 
 class OfferGuide(NamedTuple):
@@ -105,3 +108,4 @@ class Retune(NamedTuple):
 
 
 Command = Migrate | MigrateAlong | OfferGuide | Relocate | Evaluate | Restart | Pause | Retune
+COMMANDS = frozenset(Command.__args__)

@@ -3,7 +3,9 @@
 from typing import ClassVar, Literal
 
 from rayswarm.errors import unknown_name
+from rayswarm.policies.commands import OfferGuide
 from rayswarm.policies.policy import Relaxed
+from rayswarm.policies.view import View
 from rayswarm.settings import SettingError
 
 
@@ -23,7 +25,17 @@ class MasterSlave(Relaxed):
 
     @property
     def staggered(self) -> bool:
-        return True
+        return not self.needs_all_in_step
+
+    @property
+    def needs_all_in_step(self) -> str | None:
+        return "a trigger" if self.trigger != "interval" else "loss" if self.loss else None
+
+    def act(self, view: View) -> list[OfferGuide]:
+        """In step, the master's champion is offered for as long as it is the better one."""
+        master, swarms = self.leader(view.names), view.swarms
+        behind = (n for n, swarm in enumerate(swarms) if swarms[master].fitness < swarm.fitness)
+        return [OfferGuide(master, slave) for slave in behind]
 
     def check(self, names: list[str]) -> None:
         if self.master is not None and self.master not in names:

@@ -26,12 +26,17 @@ from rayswarm.swarms.together import Swarms, swarm_at
 
 # A migrant begins as a note does, with the iteration at which it is due. Then come its edge's
 # place in the turn and its terms, its fitness, and its personal best, position and velocity.
-EDGE, COPY, REPLACE, BETTER, HOMEBOUND, FITNESS = range(POINT, POINT + 6)
+EDGE, COPY, REPLACE, ACCEPT, HOMEBOUND, FITNESS = range(POINT, POINT + 6)
 BODY = FITNESS + 2
 # An edge is the start of each migrant that takes it, with these in place of the particle's own.
-# A negative selection or replacement k stands for the user's function number ~k.
+# Its `ITERATION` is its delay. A negative selection, replacement or acceptance k stands for the
+# user's function number ~k.
 COUNT, KEEP, SELECT = PARTICLE, VIOLATION, VALUE
 EDGE_WIDTH = FITNESS
+# While a delayed migrant is on its way, this has the iteration at which it left.
+SENT = ACCEPTED
+# The values of `ACCEPT`.
+ALWAYS, BETTER, LOST = range(3)
 
 # Where `select` and `settle` are, so that they can stop for Python and go on.
 AT, ROWS, SWARM, LEFT, CHOSEN = range(5)
@@ -138,7 +143,7 @@ def commit_streams(swarms: Swarms, edges: Floats, streams: Stream) -> None:
 @kernel(inline=True)
 def _travel_together(one: Floats, other: Floats) -> bool:
     same = one[EDGE] == other[EDGE] and one[HOMEBOUND] == other[HOMEBOUND]
-    for column in (ITERATION, POLICY, SOURCE, TARGET):
+    for column in (ITERATION, POLICY, SOURCE, TARGET, SENT):
         same &= one[column] == other[column]
     return same
 
@@ -152,6 +157,8 @@ def settle(
     choice: Choice,
     cursor: Ints,
     heads: Floats,
+    seats: Ints,
+    arrivals: Ints,
 ) -> int:
     """Write migrants into their targets, in `order` and up to an edge. Others' are passed over.
 
@@ -160,6 +167,8 @@ def settle(
 
     Args:
         heads: Get the rows of the migration log.
+        seats: Get the row of its target that each of those took.
+        arrivals: Count those of each subswarm, and those that beat its champion.
     """
     began, waiting = cursor[AT], 0
     while cursor[AT] < len(order) and migrants[order[cursor[AT]], EDGE] < end_edge:
@@ -173,18 +182,24 @@ def settle(
             housed = min(count, len(swarm.id))
             if cursor[CHOSEN] >= 0:
                 housed, cursor[CHOSEN] = cursor[CHOSEN], -1
-            elif not lead[COPY] or (housed and lead[REPLACE] < 0):
+            elif lead[COPY] and lead[ACCEPT] == LOST:
+                housed = 0
+            elif not lead[COPY] or (housed and min(lead[REPLACE], lead[ACCEPT]) < 0):
                 waiting = count
                 break
             elif housed:
                 make_room(int(lead[REPLACE]), swarm, migrants[first : first + housed], BODY, choice)
             for place in range(count):
                 migrant = migrants[first + place]
+                gain = better(note_fitness(migrant), (swarm.status.violation, swarm.status.best))
                 accepted = place < housed and _take_in(swarm, migrant, choice.chosen[place])
                 if not migrant[HOMEBOUND]:
                     head = heads[cursor[ROWS]]
                     copy_into(head, migrant[:POINT])
                     head[ITERATION], head[ACCEPTED] = swarm.status.iteration, accepted
+                    arrivals[index, 0] += 1
+                    arrivals[index, 1] += accepted and gain
+                    seats[cursor[ROWS]] = choice.chosen[place] if accepted else -1
                     cursor[ROWS] += 1
         cursor[AT] += count
     for row in order[began : cursor[AT]]:
@@ -194,10 +209,24 @@ def settle(
     return waiting
 
 
+@kernel(allocates=True)
+def strike_overwritten(swarms: Swarms, heads: Floats, seats: Ints) -> None:
+    """A migrant whose row a later one took was never in the search, so it is not accepted."""
+    starts, total = np.empty(len(swarms.addresses), np.int64), 0
+    for index in range(len(starts)):
+        starts[index] = total
+        total += len(swarm_at(swarms, index).id)
+    taken = np.zeros(total, np.int64)
+    for row in range(len(heads) - 1, -1, -1):
+        if seats[row] >= 0:
+            seat = starts[int(heads[row, TARGET]) - swarms.control.first] + seats[row]
+            heads[row, ACCEPTED], taken[seat] = 1 - taken[seat], 1
+
+
 @kernel(inline=True)
 def _take_in(swarm: Swarm, migrant: Floats, row: int) -> bool:
     best, dim = note_fitness(migrant), swarm.position.shape[1]
-    choosy = migrant[COPY] != 0 and migrant[BETTER] != 0
+    choosy = migrant[COPY] != 0 and migrant[ACCEPT] == BETTER
     if row < 0 or (choosy and not better(best, fitness_at(swarm.best_fitness, row))):
         return False
     copy_into(swarm.best_position[row], migrant[BODY:])

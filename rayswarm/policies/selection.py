@@ -1,5 +1,6 @@
 """Which particles leave, and which residents make room. These run where the particles are."""
 
+import inspect
 from collections.abc import Callable
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from rayswarm.errors import InputError, unknown_name
-from rayswarm.numerics.arrays import Floats, Ints
+from rayswarm.numerics.arrays import Bools, Floats, Ints
 from rayswarm.numerics.bundle import Bundle
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import better, fitness_at, set_fitness
@@ -17,9 +18,12 @@ from rayswarm.swarms.particles import Particles
 from rayswarm.swarms.swarm import Swarm
 
 # select(particles, count, random): the rows of up to `count` different particles.
-Select = Callable[[Particles, int, Generator], ArrayLike]
+# With a further parameter called `target`, it also gets the particles that they would join.
+Select = Callable[..., ArrayLike]
 # replace(residents, migrants, random): a different resident's row for each migrant.
 Replace = Callable[[Particles, Particles, Generator], ArrayLike]
+# accept(residents, migrants, random): whether to take in each migrant.
+Accept = Callable[[Particles, Particles, Generator], ArrayLike]
 
 _BEST, _WORST, _RANDOM, _TOURNAMENT, _MOST_DISTANT, _MOST_SIMILAR = range(6)
 # The built-in rules, and the codes by which kernels know them.
@@ -54,6 +58,29 @@ def apply_own(
             f"from 0 to {size - 1}, not {chosen!r:.80}"
         )
     return np.array(chosen, np.int64)
+
+
+def accepted_by(rule: Accept, residents: Particles, migrants: Particles, stream: Stream) -> Bools:
+    """Call a user's acceptance, and check its answer."""
+    random = rekey(np.random.Generator(np.random.PCG64(_ANY_SEED)), stream)
+    answer = np.asarray(rule(residents.read_only(), migrants, random))
+    if answer.dtype != bool or answer.shape not in ((), (migrants.size,)):
+        raise InputError(
+            f"{getattr(rule, '__name__', rule)} must return True or False for each of the "
+            f"{migrants.size} migrants, not {answer.tolist()!r:.80}"
+        )
+    return np.broadcast_to(answer, migrants.size)
+
+
+def sees_target(rule: object) -> bool:
+    """Whether it is a selection with a parameter `target` that is still open."""
+    if isinstance(rule, str):
+        return False
+    try:
+        parameters = list(inspect.signature(rule).parameters.values())[3:]  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return False
+    return any(it.name == "target" and it.default is it.empty for it in parameters)
 
 
 _ANY_SEED = np.random.SeedSequence(0)

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from rayswarm.numerics.arrays import Floats
+from rayswarm.numerics.arrays import Floats, Ints
 from rayswarm.numerics.random import Stream, new_stream, rekey
 from rayswarm.policies.commands import Command
 from rayswarm.problems.space import Space
@@ -24,6 +24,7 @@ class Engine(Protocol):
     def carry_out(self, view: "View", commands: Iterable[Command], now: bool) -> list[Any]: ...
     def particles(self, swarm: int) -> Particles: ...
     def champion(self, swarm: int) -> Floats: ...
+    def arrivals(self) -> Ints: ...
     def optima(self) -> list[tuple[Floats, Floats] | None]: ...
 
 
@@ -100,6 +101,10 @@ class View:
     def champion(self, swarm: int) -> Floats:
         """The best point that a subswarm ever held."""
         return self._engine.champion(self.scope[swarm])[POINT:]
+
+    def arrivals(self) -> Ints:
+        """`(n, 2)`: the migrants sent to each subswarm so far, and those that beat its champion."""
+        return self._engine.arrivals()[self.scope]
 
     def optima(self) -> list[tuple[Floats, Floats] | None]:
         """For each subswarm, what its rule's `optima` returns."""

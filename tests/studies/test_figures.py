@@ -2,6 +2,7 @@ import io
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
@@ -88,3 +89,17 @@ def test_an_unfinished_study_of_failures_has_a_report(tmp_path, trials):
     }
     rayswarm.study(study, executor="local", out=tmp_path, watch=stop)
     assert f"Only {trials} of 120 trials" in rayswarm.write_report(tmp_path).read_text()
+
+
+def test_a_logged_run_shows_each_variable_and_the_idle_time(tmp_path):
+    options = {"algorithm": {"swarms": [{"size": 4}]}, "max_evals": 4, "executor": "local"}
+    result = rayswarm.minimize(lambda x: x[0], [(0, 1)] * 2, **options, out=tmp_path)
+    log = result.evaluations
+    assert {"variables", "workers"} <= set(rayswarm.figures(tmp_path))
+    # Two workers for ten seconds, of which they evaluate for 4 + 5 and 2 + 3.
+    log["began"] = log["began"][0] + pd.to_timedelta([0, 1, 5, 6], unit="s")
+    log["seconds"] = [4.0, 2.0, 5.0, 3.0]
+    drawn = rayswarm.figures(result, "variables", "workers")
+    assert drawn["workers"].axes[0].get_title() == "2 at once at the most, idle 30% of the time"
+    for axes, name in zip(drawn["variables"].axes, ["x0", "x1"], strict=True):
+        assert axes.collections[0].get_offsets().tolist() == log[[name, "fun"]].to_numpy().tolist()

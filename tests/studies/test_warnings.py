@@ -123,6 +123,15 @@ def test_a_baseline_can_be_kept_out_of_a_sweep(keeping):
     assert study.warnings == []
 
 
+def test_1_0_beside_shares_is_said_to_be_one_particle_and_share_has_no_such_trap():
+    _, early = run(sweep={"policies.0.migrants": [0.1, 0.5, 1.0]}, runs=1)
+    assert "1.0 means one particle" in early[0]
+    assert "0.1 and 1 of policies.0.migrants give the same experiment" in early[1]
+    study, _ = run(sweep={"policies.0.share": [0.1, 0.5, 1.0]}, runs=1)
+    assert study.warnings == []
+    assert study.trials["migrants_sent"].tolist() == [4 * 4 * count for count in (1, 5, 10)]
+
+
 def test_islands_that_never_talk_are_named():
     study, _ = run(algorithms={"late": islands(interval=500)})
     assert study.warnings[0].startswith("'late' never sent a migrant")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +12,9 @@ from rayswarm.engine.search.group import SubswarmGroup
 from rayswarm.engine.search.groups import Answer, Groups
 from rayswarm.engine.search.routes import Routes, by_group
 from rayswarm.errors import InputError
-from rayswarm.numerics.arrays import Floats
+from rayswarm.numerics.arrays import Floats, Ints
 from rayswarm.policies.commands import (
+    COMMANDS,
     Command,
     Evaluate,
     Migrate,
@@ -22,13 +24,13 @@ from rayswarm.policies.commands import (
     Relocate,
     Restart,
 )
-from rayswarm.policies.policy import NEVER
+from rayswarm.policies.policy import NEVER, shared_setting
+from rayswarm.policies.selection import sees_target
 from rayswarm.policies.view import View
 from rayswarm.swarms.particles import Particles
 from rayswarm.swarms.rule import MAX_PARTICLES
 from rayswarm.swarms.swarm import ITERATION, POLICY, SOURCE, TARGET, Summary
 
-_KINDS = frozenset(Command.__args__)
 _MIGRATIONS = frozenset((Migrate, MigrateAlong))
 
 
@@ -46,6 +48,11 @@ class Commands:
     def __init__(self, plan: Plan, groups: Groups) -> None:
         self._plan, self._groups = plan, groups
         self._group_of: list[int] = groups.group_of.tolist()
+        policies = plan.algorithm.policies
+        self._delays: list[int] = [shared_setting(policy, "delay") for policy in policies]
+        self._losses: list[float] = [shared_setting(policy, "loss") for policy in policies]
+        self._any_in_step = not all(getattr(policy, "staggered", False) for policy in policies)
+        self._sent_late = False
         self._routes: dict[int, Routes] = {}  # The last of each policy,
         self._known: dict[tuple[int, int], Routes] = {}  # and the last that each group was sent.
 
@@ -67,6 +74,9 @@ class Commands:
         self._groups.settle()
         return answer.value
 
+    def arrivals(self) -> Ints:
+        return np.concatenate(self._groups.ask_each(SubswarmGroup.arrivals))
+
     def optima(self) -> list[tuple[Floats, Floats] | None]:
         return [found for part in self._groups.ask_each(SubswarmGroup.optima) for found in part]
 
@@ -77,16 +87,23 @@ class Commands:
     def prepare(self, view: View, commands: Iterable[Command]) -> Turn:
         """The first half of `carry_out`, which changes no subswarm."""
         commands = [self._checked(view, command) for command in commands]
+        if any(type(it) in _MIGRATIONS and sees_target(it.select) for it in commands):  # type: ignore[union-attr]
+            commands = [each for command in commands for each in self._shown_target(view, command)]
         routes = self.routes(view, [c for c in commands if type(c) in _MIGRATIONS])
         shares = routes.shares if routes else ()
         return Turn(commands, routes, [self.select(view, routes, group) for group in shares])
 
     def routes(self, view: View, commands: Sequence[Any]) -> Routes | None:
-        routes = self._routes.get(view.number)
-        if commands and not (routes and routes.serves(commands)):
+        routes, loss = self._routes.get(view.number), self._losses[view.number]
+        if commands and (loss or not (routes and routes.serves(commands))):
             for edges in (c.edges for c in commands if type(c) is MigrateAlong):
                 self._check_edges(view, edges)
-            routes = Routes(commands, view.number, np.array(view.scope), self._groups.group_of)
+            lost = None
+            if loss:
+                count = sum(len(c.edges) if type(c) is MigrateAlong else 1 for c in commands)
+                lost = view.random.random(count) < loss
+            scope, delay = np.array(view.scope), self._delays[view.number]
+            routes = Routes(commands, view.number, scope, self._groups.group_of, delay, lost)
             self._routes[view.number] = routes
         return routes if commands else None
 
@@ -99,6 +116,7 @@ class Commands:
     def finish(self, view: View, turn: Turn, now: bool = False) -> list[Any]:
         groups, routes = self._groups, turn.routes
         if routes:
+            self._sent_late |= routes.late
             if routes.cut and not all(hasattr(answer, "value") for answer in turn.emigrants):
                 groups.settle()
             for group in routes.shares:
@@ -108,7 +126,7 @@ class Commands:
         answers: list[Any] = []
         rejected: list[Answer[list[Floats]]] = []
         migrations = delivered = 0
-        repriced = bool(routes and routes.moves)
+        repriced = bool(routes and (routes.moves or routes.late))
         for command in turn.commands:
             if (kind := type(command)) in _MIGRATIONS:
                 migrations += 1
@@ -130,6 +148,17 @@ class Commands:
         groups.settle()
         return [self._value(view, *pair) for pair in zip(turn.commands, answers, strict=True)]
 
+    def deliver_due(self) -> int:
+        """Settle the delayed migrants of policies that are in step. Returns when more are due."""
+        groups = self._groups
+        if not (self._any_in_step and (self._sent_late or any(it.waiting for it in groups.totals))):
+            return NEVER
+        self._sent_late = False
+        groups.settle()  # Those for another group reach it only now,
+        due = min(groups.ask_each(SubswarmGroup.arrive_in_step))
+        groups.settle()  # and so do those that go home.
+        return due
+
     def offer(self, notes: Floats, policy: int, source: int, targets: list[int], due: Any) -> None:
         """Queue guides for use after iteration `due`."""
         notes = notes.copy()
@@ -139,6 +168,22 @@ class Commands:
             by_group.setdefault(self._group_of[target], []).append(target)
         for group, own in by_group.items():
             self._groups.queue(group, SubswarmGroup.offer, notes, own)
+
+    def _shown_target(self, view: View, command: Any) -> list[Any]:
+        """A command for each edge, with the target's particles bound to its selection."""
+        if not (type(command) in _MIGRATIONS and sees_target(command.select)):
+            return [command]
+        if type(command) is Migrate:
+            each = [command]
+        else:
+            self._check_edges(view, command.edges)
+            each = [
+                Migrate(source, target, *command[1:]) for source, target in command.edges.tolist()
+            ]
+        targets = {n: view.particles(n).read_only() for n in {it.target for it in each}}
+        return [
+            it._replace(select=partial(command.select, target=targets[it.target])) for it in each
+        ]
 
     def _admit(self, blocks: list[Floats]) -> list[int]:
         """Pass migrants on to their groups, and name those."""
@@ -181,23 +226,24 @@ class Commands:
         return groups.queue(group, SubswarmGroup.retune, swarm, settings)
 
     def _value(self, view: View, command: Any, answer: Any) -> Any:
-        if type(command) is OfferGuide:
+        loss = self._losses[view.number]
+        if type(command) is OfferGuide and not (loss and view.random.random() < loss):
+            due = view.iteration + self._delays[view.number]
             source, target = view.scope[command.source], view.scope[command.target]
-            self.offer(answer.value[None], view.number, source, [target], view.iteration)
+            self.offer(answer.value[None], view.number, source, [target], due)
         return answer.value if type(command) is Evaluate else None
 
     def _checked(self, view: View, command: Any) -> Any:
         """Policies are users' code too, and kernels do not check shapes."""
         kind, count = type(command), len(view.scope)
-        if kind not in _KINDS:
+        if kind not in COMMANDS:
             raise self._fault(view, f"must give commands such as Migrate, not {command!r:.60}")
         named = 0 if kind is MigrateAlong else 2 if kind in (Migrate, OfferGuide) else 1
         for swarm in command[:named]:
             if not (isinstance(swarm, int | np.integer) and 0 <= swarm < count):
                 raise self._fault(view, f"named subswarm {swarm!r}; it sees 0 to {count - 1}")
         if kind in _MIGRATIONS:
-            if command.accept not in ("always", "better"):
-                raise self._fault(view, "must accept 'always' or 'better'")
+            self._check_terms(view, command)
             if not (
                 isinstance(command.migrants, int | float | np.number)
                 and command.migrants == command.migrants
@@ -213,6 +259,31 @@ class Commands:
         elif kind in (Relocate, Evaluate):
             return kind(command[0], self._rows(view, "points", command[1]), *command[2:])
         return command
+
+    def _check_terms(self, view: View, command: Any) -> None:
+        if not (callable(command.accept) or command.accept in ("always", "better")):
+            raise self._fault(view, "must accept 'always', 'better' or by a function")
+        if not (isinstance(command.delay, int | np.integer) and command.delay >= 0):
+            raise self._fault(
+                view, f"must give a delay of 0 or more iterations, not {command.delay!r}"
+            )
+        for term in ("select", "replace", "accept"):
+            rule = getattr(command, term)
+            if isinstance(rule, str):
+                continue
+            if not callable(rule):
+                raise self._fault(
+                    view,
+                    f"must give {term} as a name or a function, not {rule!r:.40}; for some rows, "
+                    f"write {term}=lambda *_: {rule!r:.40}",
+                )
+            late = term != "select" and (command.delay or self._delays[view.number])
+            if late and rule != getattr(self._plan.algorithm.policies[view.number], term, None):
+                raise self._fault(
+                    view,
+                    f"delays migrants, with which no function can be stored; make it the policy's "
+                    f"method {term}, and give {term}=self.{term}",
+                )
 
     def _check_edges(self, view: View, edges: Any) -> None:
         whole = isinstance(edges, np.ndarray) and edges.dtype.kind == "i"

@@ -18,11 +18,13 @@ from rayswarm.engine.search.messages import Transport
 from rayswarm.engine.search.rounds import Rounds
 from rayswarm.engine.storage import tables
 from rayswarm.engine.storage.in_transit import read_in_transit, write_in_transit
-from rayswarm.engine.storage.snapshot import SUMMARY, copy_state
+from rayswarm.engine.storage.snapshot import SUMMARY
 from rayswarm.engine.storage.tables import Tables
 from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.fitness import NO_FITNESS
-from rayswarm.policies.policy import NEVER
+from rayswarm.policies.policy import DOUBTS, NEVER, doubts_in
+from rayswarm.policies.state import pack_state, unpack_state
+from rayswarm.policies.triggers import as_commands, commands_of_turn
 from rayswarm.policies.view import View
 from rayswarm.problems.objective import Failure
 from rayswarm.swarms.swarm import read_summaries
@@ -121,11 +123,12 @@ class Coordinator:
         return {
             "swarms": swarms,
             "summaries": [{key: swarm["status"][key] for key in SUMMARY} for swarm in swarms],
-            "policies": [copy_state(view.state) for view in self._views],
+            "policies": [pack_state(view.state) for view in self._views],
             "rounds": {
                 "unread": [[block.copy() for block in blocks] for blocks in self._rounds.unread],
                 "convoys": write_in_transit([block for _, blocks in parts for block in blocks]),
                 "offers": [],
+                "arrivals": self._commands.arrivals(),
             },
             "archive": self._archive and self._archive.snapshot(),
             "due": list(self._due),
@@ -139,11 +142,13 @@ class Coordinator:
         self._due, self._started = list(snapshot["due"]), snapshot["started"]
         self._last_gain, self._checked = tuple(snapshot["last_gain"]), snapshot["checked"]
         for view, state in zip(self._views, snapshot["policies"], strict=True):
-            view.state = copy_state(state)
+            view.state = unpack_state(state)
         self._rounds.unread = [list(map(np.array, blocks)) for blocks in rounds["unread"]]
         for group, numbers in enumerate(groups.ranges):
             own = snapshot["swarms"][numbers.start : numbers.stop]
             groups.queue(group, SubswarmGroup.restore, own)
+            if "arrivals" in rounds:
+                groups.queue(group, SubswarmGroup.count_from, rounds["arrivals"][numbers])
         if rounds["convoys"]:
             self._rounds.expect(read_in_transit(rounds["convoys"], self._policies))
         for swarm, notes in rounds["offers"]:
@@ -156,11 +161,15 @@ class Coordinator:
     def _round(self) -> str | None:
         groups, before, self._checked = self._groups, self._iteration, False
         if before < 0:
+            for doubt in doubts_in(self._plan):
+                DOUBTS.warning(doubt)
             for group, numbers in enumerate(groups.ranges):
                 groups.spend(self._plan.first_cost(numbers), group, SubswarmGroup.start)
             groups.settle()
         else:
+            self._commands.deliver_due()
             self._take_turns()
+            arrival = self._commands.deliver_due()
             if self._archive and groups.leased + len(groups.found):
                 self._archive.share(before)
             cost = self._rounds.most_evaluations()
@@ -170,7 +179,7 @@ class Coordinator:
                 return None
             if not cost:
                 return "every subswarm is paused or empty"
-            self._advance(cost)
+            self._advance(cost, arrival)
         self._iteration = min([totals.iteration for totals in groups.totals])
         if self._archive and not groups.halted:
             self._archive.share(self._iteration)
@@ -193,19 +202,23 @@ class Coordinator:
                 view.begin_turn(now, turn=now)
                 if policy.reads_improvements and not starting:
                     view.improvements = self._rounds.improvements(number)
-                commands = policy.start(view) if starting else policy.act(view)
-                if commands is not None:
+                commands = (
+                    as_commands(policy, policy.start(view))
+                    if starting
+                    else commands_of_turn(policy, view)
+                )
+                if commands:
                     self._commands.carry_out(view, commands, now=False)
             self._due[number] = NEVER if staggered else now + max(1, int(policy.horizon(view)))
         self._started = True
 
-    def _advance(self, cost: int) -> None:
+    def _advance(self, cost: int, arrival: int) -> None:
         plan, groups, rounds, now = self._plan, self._groups, self._rounds, self._iteration
         # A delay only helps if rounds are long enough for subswarms to drift apart.
         length = min(max(self._pace, 4 * rounds.longest_delay), plan.longest_round or NEVER)
         if self._archive or self._only_failures():
             length = 1
-        until = min(now + length, plan.last_iteration, *self._due)
+        until = min(now + length, plan.last_iteration, arrival, *self._due)
         if self._check_every:
             until = min(until, now + self._check_every - now % self._check_every)
         if not plan.asynchronous:
@@ -215,7 +228,7 @@ class Coordinator:
             rounds.advance_staggered(until, length, cost)
         else:
             rounds.queue_in_step(until)
-            if len(groups.ranges) > 1 and until in self._due:
+            if len(groups.ranges) > 1 and until in self._due and until < arrival:
                 self._foresee(self._due.index(until), until)
             groups.settle()
         affordable = (until - now) * _ROUND_SECONDS / (time.perf_counter() - began + 1e-9)
@@ -226,7 +239,7 @@ class Coordinator:
         policy, view = self._policies[number], self._views[number]
         if policy.foreseeable:
             view.begin_turn(iteration, turn=iteration)
-            self._foreseen = self._commands.prepare(view, policy.act(view) or ())
+            self._foreseen = self._commands.prepare(view, commands_of_turn(policy, view))
 
     def _best(self) -> tuple[float, float]:
         return min([(totals.violation, totals.best) for totals in self._groups.totals])

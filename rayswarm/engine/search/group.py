@@ -19,7 +19,7 @@ from rayswarm.engine.search.migration import Migration, Share
 from rayswarm.engine.search.subswarm import Shared, Subswarm
 from rayswarm.engine.storage.tables import NewRows, Tables
 from rayswarm.errors import InputError
-from rayswarm.numerics.arrays import Floats
+from rayswarm.numerics.arrays import Floats, Ints
 from rayswarm.numerics.calls import address_of
 from rayswarm.policies import migrants
 from rayswarm.policies.selection import SELECT, Select, apply_own, code_of
@@ -280,6 +280,15 @@ class SubswarmGroup:
 
     def arrive(self) -> int:
         return self._migration.arrive()
+
+    def arrivals(self) -> Ints:
+        return self._migration.arrivals.copy()
+
+    def count_from(self, arrivals: Ints) -> None:
+        self._migration.arrivals[:] = arrivals
+
+    def arrive_in_step(self) -> int:
+        return self._migration.arrive(in_step=True)
 
     # The other commands. `swarm` is the run's number of a subswarm.
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from rayswarm.errors import InputError
+from rayswarm.policies.policy import doubts_in
 from rayswarm.studies.design.cells import Cell
 from rayswarm.studies.design.inert import without_inert
 from rayswarm.studies.design.model import Study
@@ -17,7 +18,16 @@ def doubts_about(study: Study, cells: list[Cell]) -> list[str]:
     """A sentence for each. None stops the study."""
     reduced = {cell: without_inert(json.loads(cell.experiment), cell.plan) for cell in cells}
     sentences = [it for factor in study.factors for it in _inert(factor, reduced)]
-    return [*sentences, *_multiplied_baselines(study)]
+    return [*_of_settings(cells), *sentences, *_multiplied_baselines(study)]
+
+
+def _of_settings(cells: list[Cell]) -> Iterator[str]:
+    variants: dict[str, dict[str, None]] = defaultdict(dict)
+    for cell in cells:
+        for doubt in doubts_in(cell.plan):
+            variants[doubt][repr(cell.variant)] = None
+    for doubt, names in variants.items():
+        yield f"{doubt} This concerns {listed(names)}."
 
 
 def _inert(

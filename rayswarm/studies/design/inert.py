@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from rayswarm.engine.plan import Plan
+from rayswarm.policies.islands import Islands
+from rayswarm.policies.policy import Policy
 from rayswarm.problems import catalog
 from rayswarm.swarms.rule import Rule
 from rayswarm.swarms.rules.adaptive.probing import ProbingRule
@@ -24,9 +26,13 @@ def without_inert(record: dict[str, Any], plan: Plan) -> tuple[dict[str, Any], d
     algorithm, reasons = plan.algorithm, {}
     parts = [(record, _of_run(plan)), (record["problem"], _of_problem(record["problem"]))]
     parts += zip(record["algorithm"]["swarms"], map(_of_rule, algorithm.swarms), strict=True)
-    for settings, scope in zip(record["algorithm"]["policies"], algorithm.scopes, strict=True):
-        if settings["kind"] == "islands":
-            parts.append((settings, _of_islands(settings, [plan.sizes[n] for n in scope])))
+    for settings, policy, scope in zip(
+        record["algorithm"]["policies"], algorithm.policies, algorithm.scopes, strict=True
+    ):
+        if type(policy).__module__.startswith("rayswarm."):
+            parts.append((settings, _of_trigger(policy)))
+        if type(policy) is Islands:
+            parts.append((settings, _of_islands(settings, policy, [plan.sizes[n] for n in scope])))
     for settings, inert in parts:
         for name, reason in list(inert):
             settings.pop(name, None)
@@ -59,16 +65,26 @@ def _of_rule(rule: Rule) -> Inert:
             yield name, "this rule has no velocities and no neighbors"
 
 
-def _of_islands(policy: dict[str, Any], sizes: list[int]) -> Inert:
-    if len(sizes) < 2:
-        yield from ((name, "there is only one island") for name in policy)
-        return
+def _of_trigger(policy: Policy) -> Inert:
     for trigger in ("probability", "stagnation", "diversity"):
-        if policy["trigger"] != trigger:
+        if policy.trigger != trigger:
             yield trigger, f"it is used only with trigger: {trigger}"
-    if policy["topology"] not in ("small_world", "scale_free", "random"):
+
+
+def _of_islands(settings: dict[str, Any], policy: Islands, sizes: list[int]) -> Inert:
+    if len(sizes) < 2:
+        yield from ((name, "there is only one island") for name in settings)
+        return
+    if policy.topology not in ("small_world", "scale_free", "random"):
         yield "degree", "it is used only by the topologies small_world, scale_free and random"
-    if len(sizes) == 2 and isinstance(policy["topology"], str):
+    if len(sizes) == 2 and isinstance(policy.topology, str):
         yield "topology", "between two islands, all topologies are alike"
-    if policy["transfer"] == "move":
+    if policy.max_interval is None:
+        yield "success", "it is used only with max_interval"
+    if policy.moves_particles:
         yield "replace", "a moved particle replaces nobody"
+    else:
+        # Only the particles that it comes to can matter.
+        settings["counts"] = [min(policy.count_from(size), size) for size in sorted(set(sizes))]
+        for name in ("migrants", "share"):
+            yield name, "they come to the same number of particles"

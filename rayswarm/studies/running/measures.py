@@ -22,17 +22,21 @@ from rayswarm.swarms.swarm import ACCEPTED, ITERATION, SOURCE, TARGET
 SAMPLES = 20
 
 
-class Observer(Policy):
-    """Notes how far apart the subswarms are, now and then. It changes nothing in the search."""
+# An iteration, the diversity between subswarms, and the migrants that have arrived and improved.
+Note = tuple[float, ...]
 
-    note: Callable[[tuple[int, float]], None]
+
+class Observer(Policy):
+    """Notes what no table of a run holds, now and then. It changes nothing in the search."""
+
+    note: Callable[[Note], None]
 
     def start(self, view: View) -> None:
         self.act(view)
 
     def act(self, view: View) -> None:
         positions = [view.particles(n).position for n, it in enumerate(view.swarms) if it.size]
-        self.note((view.iteration, diversity_between(positions)))
+        self.note((view.iteration, diversity_between(positions), *view.arrivals().sum(axis=0)))
 
     def horizon(self, view: View) -> int:
         # Doubling at first, because a target or a stall may end the run long before its budget.
@@ -42,7 +46,7 @@ class Observer(Policy):
         return min(view.iteration, math.ceil(step))
 
 
-def observed(plan: Plan, notes: list[tuple[int, float]]) -> Plan:
+def observed(plan: Plan, notes: list[Note]) -> Plan:
     """The same search. The observer comes last, so other policies keep their random numbers."""
     if len(plan.sizes) < 2:
         return plan
@@ -60,12 +64,13 @@ def diversity_between(positions: list[Floats]) -> float:
         return float(np.abs(centroids - centroids.mean(axis=0)).mean())
 
 
-def measures_of(outcome: RunState, timeline: Timeline, notes: list[tuple[int, float]]) -> Record:
+def measures_of(outcome: RunState, timeline: Timeline, notes: list[Note]) -> Record:
     """The built-in measures and their curves. `notes` are the observer's."""
     rows = np.searchsorted(timeline.evals, np.linspace(0, timeline.evals[-1], SAMPLES + 1))
     rows = np.unique(np.append(rows[:-1], len(timeline.evals) - 1))
     evals, iterations = timeline.evals[rows], timeline.iteration[rows]
-    noted_at, spread = np.array(notes or [(0, 0.0 if len(outcome.summaries) < 2 else np.nan)]).T
+    unobserved = (0, 0.0 if len(outcome.summaries) < 2 else np.nan, 0, 0)
+    noted_at, spread, arrived, improved = np.array(notes or [unobserved], float).T
     noted_evals = np.interp(noted_at, timeline.iteration, timeline.evals)
     return {
         "measured_at": evals.tolist(),
@@ -75,6 +80,7 @@ def measures_of(outcome: RunState, timeline: Timeline, notes: list[tuple[int, fl
             np.append(noted_evals, evals[-1]), np.append(spread, spread[-1])
         ),
         "curve_diversity_between": np.interp(iterations, noted_at, spread).tolist(),
+        "migrants_improving": improved[-1] / arrived[-1] if arrived[-1] else math.nan,
         "takeover": takeover_time(outcome, timeline),
         **_traffic(outcome, iterations),
     }

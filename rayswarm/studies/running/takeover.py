@@ -7,6 +7,7 @@ import numpy as np
 from rayswarm.engine.state import RunState
 from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.compile import kernel
+from rayswarm.policies.policy import shared_setting
 from rayswarm.studies.running.timeline import Timeline
 from rayswarm.swarms.swarm import ACCEPTED, ITERATION, POLICY, SOURCE, TARGET, VALUE, VIOLATION
 
@@ -27,7 +28,9 @@ def takeover_time(outcome: RunState, timeline: Timeline) -> float:
     bests = np.flatnonzero((timeline.best < before) & (timeline.iteration <= log[-1, ITERATION]))
     if len(bests) > MOST_BESTS:
         bests = bests[np.linspace(0, len(bests) - 1, MOST_BESTS).astype(int)]
-    delays = np.array([getattr(it, "delay", 0) for it in outcome.plan.algorithm.policies], float)
+    delays = np.array(
+        [shared_setting(it, "delay") for it in outcome.plan.algorithm.policies], float
+    )
     log, reached, times = np.ascontiguousarray(log), np.empty(len(outcome.summaries)), []
     # A long run's history skips iterations, so a best may have left before its row.
     firsts = np.searchsorted(log[:, ITERATION].copy(), timeline.iteration[np.maximum(bests - 1, 0)])

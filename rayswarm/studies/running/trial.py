@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 from rayswarm.engine.driver import search
 from rayswarm.engine.plan import Plan
+from rayswarm.policies.policy import DOUBTS
 from rayswarm.problems.problem import Problem
 from rayswarm.studies.analysis import curves
 from rayswarm.studies.design.cells import Measures
 from rayswarm.studies.running.journal import Record
-from rayswarm.studies.running.measures import measures_of, observed, own_measures
+from rayswarm.studies.running.measures import Note, measures_of, observed, own_measures
 from rayswarm.studies.running.timeline import timeline_of
 
 
@@ -37,12 +38,15 @@ def run_trial(plan: Plan, target: float | None, measures: Measures, seed: int) -
     if isinstance(objective.function, Problem) and objective.function.noise_keys:
         objective = replace(objective, function=objective.function.seeded(seed))
     plan = replace(plan, objective=objective, seed=seed)
-    notes: list[tuple[int, float]] = []
+    notes: list[Note] = []
     began = time.perf_counter()
     try:
+        DOUBTS.disabled = True  # The study has told them once.
         outcome = replace(search(observed(plan, notes)), plan=plan)
     except (Exception, SystemExit) as error:
         return failed(error) | {"seconds": time.perf_counter() - began}
+    finally:
+        DOUBTS.disabled = False
     seconds = time.perf_counter() - began
 
     timeline = timeline_of(outcome)

@@ -189,8 +189,8 @@ def test_the_published_schema_takes_real_files_and_refuses_a_misspelling():
     assert not validator.is_valid(yaml.safe_load(FILE.replace("runs", "rnus")))
 
 
-def test_the_example_is_five_topologies_by_three_intervals_on_four_problems():
+def test_the_example_is_three_topologies_by_three_intervals_on_three_problems():
     example = read_document(ROOT / "examples/topologies.yaml") | {"runs": 1, "max_evals": 120}
     trials = rayswarm.study(example, executor="local").trials
     assert trials["failure"].isna().all()
-    assert trials["algorithm"].value_counts().tolist() == [5 * 3 * 4, 4, 4]
+    assert trials["algorithm"].value_counts().tolist() == [3 * 3 * 3, 3, 3]

@@ -49,6 +49,10 @@ def test_traffic_is_what_the_run_s_own_log_holds():
     log = study.repeat(0, executor="local").migrations
     assert picky.migrants_sent == len(log) == 4 * 19
     assert picky.migrants_accepted == log["accepted"].sum() < len(log)
+    history = study.repeat(0, executor="local").history.set_index(["iteration", "swarm"])["best"]
+    held = history[list(zip(log["iteration"], log["target"], strict=True))].to_numpy()
+    # Nothing is sent after the last observation, at iteration 98.
+    assert picky.migrants_improving == np.mean(log["fitness"] < held) > 0
     iterations = picky.measured_at // 24 - 1
     assert picky.curve_migrants_sent.tolist() == [
         (log["iteration"] <= it).sum() for it in iterations

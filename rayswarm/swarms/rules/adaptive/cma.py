@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from rayswarm.numerics.arrays import Floats, Ints
+from rayswarm.numerics.arrays import Floats, Ints, copy_into
 from rayswarm.numerics.bundle import Bundle
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.elementary import exp, log
-from rayswarm.numerics.fitness import fitness_at, informative
+from rayswarm.numerics.fitness import better, fitness_at, informative
+from rayswarm.numerics.linear import dot, rescale
 from rayswarm.numerics.random import Stream, uniform
 from rayswarm.problems.space import INTEGER, LOG
+from rayswarm.swarms.evaluation import between
 from rayswarm.swarms.iteration import next_iteration
 from rayswarm.swarms.rule import MAX_PARTICLES, State
 from rayswarm.swarms.rules.adaptive.gaussian import (
@@ -74,6 +76,9 @@ class _Search(Bundle):
 class CMA(ProbingRule):
     """Samples a normal distribution that learns the landscape's shape; restarts ever larger.
 
+    The best of the migrants that have arrived becomes a sample of the next generation, or the
+    distribution's mean if it is a new champion that lies out of reach.
+
     Attributes:
         size: The first run's population. 0 makes it grow with the budget, from 4 + 3 ln D to 32.
         growth: Each restart multiplies the population by this (Auger and Hansen, 2005).
@@ -97,7 +102,11 @@ class CMA(ProbingRule):
     def most_evaluations(self, size: int, dim: int) -> int:
         return max(size + size % 2, _BATCH)
 
+    def memory_width(self, dim: int) -> int:
+        return 1  # 0 marks a migrant that has not been looked at.
+
     def new_state(self, swarm: Swarm) -> State:
+        swarm.memory[:] = 1.0
         size, dim = swarm.position.shape
         population = max(size + size % 2, 4)
         capacity = max(population, min(_MAX_POPULATION, _MAX_SAMPLE_NUMBERS // dim) // 2 * 2)
@@ -142,7 +151,8 @@ def _advance(
             _begin(run)
         population = gaussian.scalars.population
         count = min(population - run.sampled, len(points))
-        _sample(gaussian, search, swarm.stream, count)
+        injected = run.sampled == 0 and _take_in_migrant(swarm, gaussian, search)
+        _sample(gaussian, search, swarm.stream, count, injected)
         probe(swarm, points, fitness[run.sampled :], count)
         run.sampled += count
         if run.sampled < population:
@@ -188,12 +198,53 @@ def _begin(run: Any) -> None:
 
 
 @kernel
-def _sample(gaussian: Gaussian, search: _Search, stream: Stream, count: int) -> None:
+def _take_in_migrant(swarm: Swarm, gaussian: Gaussian, search: _Search) -> bool:
+    """Whether the generation's first step now points at one (Hansen, 2011, on injection)."""
+    best, fitness = -1, swarm.best_fitness
+    # A run that release 0.1.0 stored has no marks, and goes on as it would have.
+    for row in range(len(swarm.id) if swarm.memory.shape[1] else 0):
+        if swarm.memory[row, 0] == 0 and (
+            best < 0 or better(fitness_at(fitness, row), fitness_at(fitness, best))
+        ):
+            best = row
+        swarm.memory[row, 0] = 1.0
+    if best < 0 or not informative(fitness_at(fitness, best)):
+        return False
+    z, y, point = gaussian.normals[0], gaussian.steps[0], search.points[0]
+    limits, dim = search.limits, z.size
+    for d in range(dim):
+        inside = between(swarm.best_position[best, d], limits[0, d], limits[1, d])
+        point[d] = unfold(inside, limits[0, d], limits[1, d], search.widths[d])
+        z[d] = y[d] = (point[d] - gaussian.mean[d]) / (gaussian.scalars.sigma * gaussian.scale[d])
+    for d in range(len(gaussian.factor)):  # Solve factor @ z = y.
+        z[d] = (y[d] - dot(gaussian.factor[d, :d], z[:d])) / gaussian.factor[d, d]
+    # A longer step than sampling could give would wreck the covariance and the step size.
+    length, reach = np.sqrt(dot(z, z)), np.sqrt(dim) + 2 * dim / (dim + 2)
+    status = swarm.status
+    if (
+        length > reach
+        and status.imported
+        and fitness_at(fitness, best) == (status.violation, status.best)
+    ):
+        copy_into(gaussian.mean, point)
+        _begin(search.run)
+        return False
+    if not 0 < length < np.inf:
+        return False
+    rescale(z, min(1.0, reach / length))
+    rescale(y, min(1.0, reach / length))
+    return True
+
+
+@kernel
+def _sample(
+    gaussian: Gaussian, search: _Search, stream: Stream, count: int, injected: bool
+) -> None:
     """Put the generation's next samples in `points`, folded into the bounds."""
     points, limits, widths = search.points, search.limits, search.widths
     pair = search.run.sampled // 2
     for row in range(count):
-        if row % 2 == 0:
+        if row % 2 == 0 and not (injected and row == 0):
             draw(gaussian, stream, pair + row // 2)
         sigma = gaussian.scalars.sigma * (1 - 2 * (row % 2))
         step = gaussian.steps[pair + row // 2]
