@@ -56,15 +56,14 @@ def rate(executor, algorithm, seconds, objective=None, args=()):
     problem = {"objective": objective, "bounds": BOUNDS, "args": args} if objective else RASTRIGIN
     experiment = {"problem": problem, "algorithm": algorithm, "seed": 1}
     marks = []
-
-    def watch(progress):
-        marks.append((progress.elapsed, progress.evals))
-        # Not max_time, which compiling could use up, nor a callback, which shortens rounds.
-        if len(marks) >= 8 and progress.elapsed - marks[1][0] >= seconds:
-            raise KeyboardInterrupt
-
-    run_experiment(experiment | {"max_evals": 10**12}, executor=executor, watch=watch)
-    (began, first), (ended, last) = marks[len(marks) // 4], marks[-1]
+    while len(marks) < 4:  # Compiling, or placing many islands, can use up the time.
+        marks.clear()
+        limits = {"max_evals": 10**12, "max_time": seconds}
+        run_experiment(experiment | limits, executor=executor, watch=marks.append)
+        marks = [(mark.elapsed, mark.evals) for mark in marks if mark.elapsed > seconds / 4]
+        seconds *= 2
+    # The last mark comes after the workers have run dry.
+    (began, first), (ended, last) = marks[0], marks[-2]
     return (last - first) / (ended - began)
 
 

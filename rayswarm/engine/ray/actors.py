@@ -29,6 +29,7 @@ class Layout(NamedTuple):
     may_be_slow: bool
     in_place: bool
     has_workers: bool
+    at_once: int | None  # The most subswarm actors that may work at a time.
 
 
 class SubswarmActor(Actor):
@@ -38,7 +39,7 @@ class SubswarmActor(Actor):
     _evaluator: OnWorkers | None = None
 
     def prepare(self) -> None:
-        self._evaluator = None
+        self._close_evaluator()
         self.content.objective.native()
 
     def host(self, number: int, hosts: int, ranges: dict[int, range], layout: Layout) -> None:
@@ -51,6 +52,7 @@ class SubswarmActor(Actor):
         evaluator = OnWorkers(plan.objective, width, layout.in_place, exchange, seconds)
         if not layout.has_workers:
             evaluator.assume_quick(for_good=native)
+        self._close_evaluator()
         self._evaluator, self._native = evaluator, native
         self._groups = {
             group: SubswarmGroup(plan, numbers, evaluator, native, evaluator.keep)
@@ -85,6 +87,11 @@ class SubswarmActor(Actor):
         """What it could not hand to a coordinator that was lost."""
         return self._evaluator.check_in([]).records if self._evaluator else []
 
+    def _close_evaluator(self) -> None:
+        if self._evaluator is not None:
+            self._evaluator.close()
+        self._evaluator = None
+
 
 class CoordinatorActor(Actor):
     """Runs the coordinator in one thread, and answers the driver and check-ins in another."""
@@ -102,15 +109,13 @@ class CoordinatorActor(Actor):
     def run(self, method: Callable[..., Any], args: tuple[Any, ...]) -> tuple[Any, News]:
         """Call a method of the coordinator."""
         try:
-            return method(self._coordinator, *args), self.news(None, None, False)
+            return method(self._coordinator, *args), self.news(None, False)
         except WorkersLost as loss:
             loss.spent = self._coordinator.spent()
             raise
 
-    def news(self, workers: dict[int, bytes] | None, at_once: int | None, halt: bool) -> News:
+    def news(self, workers: dict[int, bytes] | None, halt: bool) -> News:
         self._shares.halt |= halt
-        if workers is not None:
-            self._shares.at_once = at_once
         news = self._shares.news(workers)
         return news._replace(notices=news.notices + self.take_notices())
 
@@ -127,6 +132,7 @@ class ActorTransport:
         self.ranges = [numbers for own in split for numbers in own]
         self._host_of = [host for host, own in enumerate(split) for _ in own]
         self._actors, self._shares = layout.hosts, shares
+        self._at_once = layout.at_once or len(self.ranges)
         self._queued: deque[Request] = deque()
         self._open = Counter[int]()  # Requests, by host.
         self._answers: SimpleQueue[tuple[int, Pending[Any], Any]] = SimpleQueue()
@@ -144,7 +150,7 @@ class ActorTransport:
 
     def send(self, requests: list[Request]) -> None:
         self._queued += requests
-        room = (self._shares.at_once or len(self.ranges)) - self._open.total()
+        room = self._at_once - self._open.total()
         going = [self._queued.popleft() for _ in range(min(len(self._queued), room))]
         work = Counter[int]()
         for request in going:

@@ -26,6 +26,7 @@ Value = TypeVar("Value")
 MOST_ATTEMPTS = 5
 
 _SECONDS_TO_DIE = 5.0
+_PROTOCOL = 4  # Protocol 5 would keep arrays read-only.
 
 
 class ActorLost(Exception):
@@ -112,12 +113,15 @@ class Pending(Generic[Value]):
 
     def value(self, fetch: Callable[[], bytes] | None = None) -> Value:
         """What the method returned. Raises what it raised, or `ActorLost`."""
-        try:
-            outcome = fetch() if fetch else ray.get(self.ref)
-        except RayError as error:
-            lines = [line for line in str(error).splitlines() if line.strip() and line[0] != "\t"]
-            raise ActorLost(" ".join(lines)[:800]) from None
-        return value_of(outcome)
+        return value_of(fetched(fetch or functools.partial(ray.get, self.ref)))
+
+
+def fetched(fetch: Callable[[], bytes]) -> bytes:
+    try:
+        return fetch()
+    except RayError as error:
+        lines = [line for line in str(error).splitlines() if line.strip() and line[0] != "\t"]
+        raise ActorLost(" ".join(lines)[:800]) from None
 
 
 def wait(refs: list[Any], seconds: float, count: int = 1) -> list[Any]:
@@ -136,6 +140,13 @@ def call(
 ) -> Pending[Value]:
     """Start a method of an `Actor`."""
     return Pending(actor.serve.remote(_dumps((method, args))))
+
+
+def plain_request(
+    method: Callable[Concatenate[Any, Arguments], Any], *args: Arguments.args, **_: Arguments.kwargs
+) -> bytes:
+    """For `Actor.serve`. It is quicker than `call`'s, and holds none of the user's objects."""
+    return pickle.dumps((method, args), _PROTOCOL)
 
 
 @functools.cache
@@ -180,4 +191,4 @@ def _refuse(*launch: Any) -> None:
 
 
 def _dumps(content: object) -> bytes:
-    return cloudpickle.dumps(content, protocol=4)  # Protocol 5 would keep arrays read-only.
+    return cloudpickle.dumps(content, protocol=_PROTOCOL)

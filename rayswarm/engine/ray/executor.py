@@ -25,7 +25,9 @@ from rayswarm.engine.search.coordinator import Coordinator
 
 Value = TypeVar("Value")
 
-_SECONDS_BETWEEN_POLLS = 0.15
+# With a check-in before it, this puts an evaluation on disk within a second.
+_SECONDS_BETWEEN_POLLS = 0.35
+_SECONDS_BETWEEN_LOOKS = 0.1
 # Spreading the subswarms over new nodes takes at most this share of the time.
 _SPREADING_SHARE = 0.05
 
@@ -141,27 +143,29 @@ class RayExecutor(Executor):
             placement.may_be_slow,
             placement.in_place,
             bool(placement.workers),
+            self._demand.limit,
         )
         replay = self._observer.log.recent()
         self._poll()
         self._await(call(self._coordinator, CoordinatorActor.start, layout, snapshot, replay))
 
     def _run(self, method: Callable[..., Value], args: tuple[Any, ...]) -> Value:
+        if time.monotonic() - self._polled >= _SECONDS_BETWEEN_POLLS:  # If all calls are short.
+            self._poll()
         value, news = self._await(call(self._coordinator, CoordinatorActor.run, method, args))
         self._hear(news, idle=True)
         return value
 
     def _await(self, pending: Pending[Value]) -> Value:
-        while True:
-            if time.monotonic() - self._polled >= _SECONDS_BETWEEN_POLLS:
+        while not pending.done(_SECONDS_BETWEEN_LOOKS):
+            halting = not self._halting and self._rounds_begun and self._observer.should_halt()
+            if halting or time.monotonic() - self._polled >= _SECONDS_BETWEEN_POLLS:
                 self._poll()
-            if pending.done(_SECONDS_BETWEEN_POLLS):
-                break
         try:
             return pending.value()
         except BaseException:
             with contextlib.suppress(ActorLost):
-                self._hear(call(self._coordinator, CoordinatorActor.news, None, None, True).value())
+                self._hear(call(self._coordinator, CoordinatorActor.news, None, True).value())
             raise
 
     def _poll(self) -> None:
@@ -173,12 +177,10 @@ class RayExecutor(Executor):
         if not self._halting:
             placement.refresh()
         workers, ready = None, placement.workers
-        if (told := ([actor.id for actor in ready], placement.at_once)) != self._told:
+        if (told := [actor.id for actor in ready]) != self._told:
             self._told = told
             workers = {actor.id: cloudpickle.dumps(actor.handle) for actor in ready}
-        news = call(
-            self._coordinator, CoordinatorActor.news, workers, placement.at_once, self._halting
-        )
+        news = call(self._coordinator, CoordinatorActor.news, workers, self._halting)
         self._hear(news.value())
         self._polled = time.monotonic()
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 _SECONDS_PER_PIECE = 0.0003
 # A shorter piece is not worth a message. A longer one is too much to lose, or to wait for.
 _SHORTEST_PIECE, _LONGEST_PIECE = 10 * _SECONDS_PER_PIECE, 0.25
+_SHORTEST_TURN = 0.025  # Evening out less than this costs more in messages than it gains.
 _MOST_UNTIMED_PIECES = 256
 
 
@@ -42,5 +43,5 @@ class Timing:
             return math.ceil(waiting / _MOST_UNTIMED_PIECES)
         share = math.ceil(waiting / max(1, workers))
         turns = 1 + int(4 * math.sqrt(self.variance / share) / self.mean + 0.5)
-        least = min(math.ceil(waiting / idle), int(_SHORTEST_PIECE / self.mean))
+        least = min(math.ceil(waiting / idle), int(_SHORTEST_TURN / self.mean))
         return max(1, least, min(math.ceil(share / turns), int(_LONGEST_PIECE / self.mean)))

@@ -51,11 +51,6 @@ class Placement:
     def workers(self) -> list[PooledActor]:
         return self._beside.ready + self._workers.ready
 
-    @property
-    def at_once(self) -> int | None:
-        """How many subswarm actors may work at a time, if `workers` allows fewer than there are."""
-        return None if self._wanted else self.demand.limit
-
     def gather(self) -> None:
         """Choose the subswarm actors. None may be at work."""
         self._room.capacity(anew=True)

@@ -49,7 +49,6 @@ class Shares:
 
     def __init__(self) -> None:
         self.halt = False
-        self.at_once: int | None = None  # The most subswarm actors that may work at a time.
         self._lock = threading.Lock()
         self._handles: dict[int, bytes] = {}
         self._records: list[Records] = []

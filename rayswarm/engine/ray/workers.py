@@ -9,17 +9,19 @@ from typing import Any, NamedTuple
 
 from rayswarm.engine.evaluation.batch import PART_SECONDS, Batch, Halted, Part, evaluate_part
 from rayswarm.engine.evaluation.log import Records
-from rayswarm.engine.ray.calls import MOST_ATTEMPTS, Actor, ActorLost, Pending, call, wait
+from rayswarm.engine.ray.calls import MOST_ATTEMPTS, Actor, ActorLost, call, plain_request
+from rayswarm.engine.ray.connections import Connections
 from rayswarm.engine.ray.pieces import Timing
 from rayswarm.engine.ray.shares import CheckIn, Directions
 from rayswarm.errors import RunError
 from rayswarm.numerics.arrays import Floats
 from rayswarm.problems.objective import Objective
-from rayswarm.processes.outcome import CarriedError
+from rayswarm.processes.outcome import CarriedError, value_of
 
-CHECK_IN_SECONDS = 0.2
+CHECK_IN_SECONDS = 0.35
 # A worker hands back a piece that takes much longer than expected, with what it has finished.
 _PIECE_SECONDS = 0.5
+_MORE_THAN_ONE = 1.15  # Workers.
 
 
 class WorkerActor(Actor):
@@ -66,10 +68,11 @@ class OnWorkers:
         self._exchange, self._seconds = exchange, seconds
         self._timing, self._warm, self._untimed = Timing(), False, False
         self._handles: dict[int, Any] = {}
+        self._connections = Connections()
         self._share: dict[int, float] = {}
         self._halt = False
         self._checked_in = 0.0
-        self._running: dict[Any, tuple[int, _Piece]] = {}  # By Ray's reference to the result.
+        self._running: dict[int, _Piece] = {}  # By worker.
         self._lost: list[int] = []
         self._redone = 0
 
@@ -80,6 +83,9 @@ class OnWorkers:
     def assume_quick(self, for_good: bool) -> None:
         """Begin in place. A built-in objective stays there, and is not timed."""
         self._timing, self._untimed = Timing(mean=1e-12), for_good
+
+    def close(self) -> None:
+        self._connections.close()
 
     def keep(self, records: Records) -> None:
         self.records.append(records)
@@ -92,7 +98,7 @@ class OnWorkers:
     def check_in(self, notices: list[str], waiting: int | None = None) -> CheckIn:
         records = [Records.joined(self.records)] if self.records else []
         useful = max(self.useful_workers, bool(waiting)) if self._timing.mean else None
-        running = [worker for worker, _ in self._running.values()]
+        running = list(self._running)
         check_in = CheckIn(records, notices, useful, running, waiting, self._lost, self._redone)
         self.records, self._lost, self._redone = [], [], 0
         return check_in
@@ -111,8 +117,7 @@ class OnWorkers:
         while done < len(points):
             if self._halt:
                 raise Halted
-            helped = (self._share or self._slow) and timing.useful_workers(len(points) - done)
-            if helped or not (self._in_place and timing.mean):
+            if not self._stays(len(points) - done):
                 yield from self._spread(points, done)
                 return
             part, error = evaluate_part(self._objective, points[done:], done, PART_SECONDS)
@@ -124,7 +129,16 @@ class OnWorkers:
             if error is not None:
                 raise error
             if time.monotonic() - self._checked_in >= self._seconds:
-                self.consult([], self.useful_workers or None)
+                useful = self.useful_workers
+                self.consult([], useful if useful > len(self._share) else None)
+
+    def _stays(self, points: int) -> bool:
+        """Whether to evaluate in place: if workers would be no faster, and no point takes long."""
+        mean = self._timing.mean
+        if not (self._in_place and mean) or self._slow:
+            return False
+        alone = sum(self._share.values()) < _MORE_THAN_ONE and mean < PART_SECONDS
+        return alone or not (self._share and self._timing.useful_workers(points))
 
     @property
     def _slow(self) -> bool:
@@ -135,7 +149,6 @@ class OnWorkers:
         """Keep each worker of the share on one piece, until all rows from `first` on are back."""
         waiting, running = [_Piece(first, len(points))], self._running
         failure: tuple[int, BaseException] | None = None
-        running.clear()
         if self._slow or not self._share:
             self.consult([], len(points) - first)
         while waiting or running:
@@ -143,9 +156,11 @@ class OnWorkers:
                 self._send(points, waiting)
             elif not running:
                 break
-            for worker, piece, reply in self._finished():
+            patience = max(0.0, self._checked_in + self._seconds - time.monotonic())
+            for worker, fetch in self._connections.receive(patience):
+                piece = running.pop(worker)
                 try:
-                    part, error, warm = reply.value()
+                    part, error, warm = value_of(fetch())
                 except ActorLost as loss:
                     self._retry(points, worker, piece, waiting, loss)
                     continue
@@ -159,7 +174,7 @@ class OnWorkers:
                 elif end < piece.last:
                     heapq.heappush(waiting, piece._replace(first=end))
             # The point at fault is then the one that a local run would name.
-            if failure and all(piece.first > failure[0] for _, piece in running.values()):
+            if failure and all(piece.first > failure[0] for piece in running.values()):
                 break
             if self._lost or time.monotonic() - self._checked_in >= self._seconds:
                 self.consult([], self._more_wanted(waiting))
@@ -178,13 +193,13 @@ class OnWorkers:
 
     def _send(self, points: Floats, waiting: list[_Piece]) -> None:
         """A piece is cut only when a worker is ready for it, to suit the work that is left."""
-        busy = {worker for worker, _ in self._running.values()}
-        idle = [worker for worker in self._share if worker not in busy]
+        idle = [worker for worker in self._share if worker not in self._running]
         if not (idle and waiting):
             return
         rows = sum(piece.last - piece.first for piece in waiting)
         whole = sum(self._share.values())
         size = self._timing.piece_size(rows, whole, len(idle))
+        quick = 0 < self._timing.mean <= self._seconds and whole > _MORE_THAN_ONE
         for worker in idle:
             if not waiting:
                 return
@@ -196,17 +211,9 @@ class OnWorkers:
             heapq.heappop(waiting)
             if end < piece.last:
                 heapq.heappush(waiting, piece._replace(first=end))
-            reply = call(handle, WorkerActor.evaluate, points[piece.first : end], piece.first)
-            self._running[reply.ref] = worker, piece._replace(last=end)
-
-    def _finished(self) -> Iterator[tuple[int, _Piece, Pending[Any]]]:
-        """Wait for a piece, but not past the next check-in."""
-        seconds = max(0.0, self._checked_in + self._seconds - time.monotonic())
-        if not (refs := list(self._running)):
-            time.sleep(seconds)
-            return
-        for ref in wait(refs, seconds):
-            yield *self._running.pop(ref), Pending(ref)
+            request = plain_request(WorkerActor.evaluate, points[piece.first : end], piece.first)
+            self._connections.send(worker, handle, request, quick and self._share[worker] > 0.99)
+            self._running[worker] = piece._replace(last=end)
 
     def _answers(self, worker: int) -> bool:
         """A worker that died while it was idle must not count against the points."""
