@@ -113,7 +113,7 @@ class Pending(Generic[Value]):
 
     def value(self, fetch: Callable[[], bytes] | None = None) -> Value:
         """What the method returned. Raises what it raised, or `ActorLost`."""
-        return value_of(fetched(fetch or functools.partial(ray.get, self.ref)))
+        return value_of(fetched(fetch or (lambda: ray.get(self.ref))))
 
 
 def fetched(fetch: Callable[[], bytes]) -> bytes:
