@@ -97,7 +97,8 @@ def kernels(table: Table) -> None:
     contests = [
         ("pso", "pso", CONSTRICTED, 10),
         ("ranked FIPS", fips, FULLY_INFORMED, 6),
-        *((preset, preset, CONSTRICTED, 4) for preset in ("mpso", "pso-dlp", "dsdpso")),
+        *((preset, preset, CONSTRICTED, 5) for preset in ("mpso", "pso-dlp")),
+        ("dsdpso", "dsdpso", CONSTRICTED, 4),
     ]
     for label, algorithm, variant, target in contests:
         ratios = [
@@ -229,6 +230,41 @@ def scaling(table: Table) -> None:
     print(f"peak memory at 1, 10 and 100 times the iterations: {', '.join(peaks)} MB")
 
 
+MILLION_LOGGED = """
+import resource, sys, rayswarm
+settings = {"algorithm": "pso", "max_evals": int(sys.argv[1]), "out": sys.argv[2]}
+rayswarm.minimize(lambda x: x[0], [(0, 1)] * 10, **settings)
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
+"""
+
+
+def logging_cost(table: Table) -> None:
+    """The time of a stored run with the log of evaluations, over that without."""
+
+    def one_millisecond(x: np.ndarray) -> float:
+        until = time.perf_counter() + 0.001
+        while time.perf_counter() < until:
+            pass
+        return float(x[0])
+
+    def stored(objective: Any, **settings: Any) -> Run:
+        def run(seed: int) -> float:
+            with tempfile.TemporaryDirectory() as out:
+                return ours(objective, out=out, **settings)(seed)
+
+        return run
+
+    slow = {"bounds": [(-5, 5)] * DIM, "max_evals": 2000}
+    logged, bare = (stored(one_millisecond, record_evaluations=on, **slow) for on in (None, False))
+    table.compare("1 ms of CPU", logged, bare, "≤ 1.05")
+    logged, bare = (stored(built_in("rastrigin"), record_evaluations=on) for on in (None, False))
+    table.compare("compiled, where the default is no log", logged, bare, "1")
+    for evals in (250_000, 1_000_000, 2_000_000):
+        with tempfile.TemporaryDirectory() as out:
+            peak = subprocess.check_output([sys.executable, "-c", MILLION_LOGGED, str(evals), out])
+        print(f"peak memory of a process that logs {evals:,} evaluations: {int(peak)} MB")
+
+
 def startup(table: Table) -> None:
     """A whole process with a tiny run, over one that imports numba, pandas and scipy.optimize."""
 
@@ -258,7 +294,10 @@ def cores(count: int) -> Iterator[None]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (kernels, objectives, archipelago, scaling, startup)}
+    parts = {
+        part.__name__: part
+        for part in (kernels, objectives, archipelago, scaling, logging_cost, startup)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--repeats", type=int, default=7)

@@ -1,17 +1,18 @@
-"""Kill a run's actors at random moments, and check that it ends with the undisturbed result.
+"""Kill a run's actors and its driver at random moments, and check that it ends with the undisturbed result.
 
 scripts/offline .venv/bin/python scripts/soak.py              # on a private Ray
 scripts/testbed run python scripts/soak.py --hosts            # kill and cut off hosts too
 """
 
 import argparse
+import json
 import logging
 import os
 import random
 import signal
 import subprocess
 import sys
-import threading
+import tempfile
 import time
 from collections import Counter
 from pathlib import Path
@@ -21,6 +22,7 @@ from ray._private.state import actors
 
 import rayswarm
 from rayswarm.engine.ray.session import session
+from rayswarm.engine.storage.heartbeat import read_heartbeat
 
 TESTBED = Path(__file__).with_name("testbed")
 ALGORITHM = {
@@ -37,75 +39,103 @@ ALGORITHM = {
 BOUNDS = [(-5, 5)] * 10
 
 
-def loss(x, seconds):
-    if seconds:
-        time.sleep(seconds)
+MODEL = """
+import time
+
+def loss(x, calls, seconds):
+    with open(calls, "ab") as file:
+        file.write(b".")
+    time.sleep(seconds)
     return float((x * x + 10 * abs(x - x.round())).sum())
+"""
 
 
-class Killer(threading.Thread):
-    """Strikes at a random moment after the run has moved on, and now and then during recovery."""
+class Victim:
+    """A run in a process of its own, and the ways to hurt it."""
 
-    def __init__(self, kills, hosts, chance):
-        super().__init__(daemon=True)
-        self.kills, self.hosts, self.chance = kills, hosts, chance
-        self.done = Counter()
-        self.evals = 0
+    def __init__(self, directory, seconds, seed):
+        self.directory, self.out, self.calls = directory, directory / "run", directory / "calls"
+        problem = {
+            "objective": "model.py:loss",
+            "bounds": BOUNDS,
+            "args": [str(self.calls), seconds],
+        }
+        experiment = {"problem": problem, "algorithm": ALGORITHM, "seed": seed, "max_evals": 10**9}
+        (directory / "model.py").write_text(MODEL)
+        (directory / "run.json").write_text(json.dumps(experiment))
+        self.start("run", "run.json", "--out", self.out)
 
-    def run(self):
-        while self.done.total() < self.kills:
-            seen = self.evals
-            for _ in range(4):  # Some stretches, so that the run is past the last loss.
-                while self.evals <= seen:
-                    time.sleep(0.02)
-                seen = self.evals
-            for _ in range(2 if self.chance.random() < 0.2 else 1):
-                time.sleep(self.chance.random())
-                if self.done.total() < self.kills:
-                    self.strike()
+    def start(self, *words):
+        address = ray.get_runtime_context().gcs_address
+        command = [sys.executable, "-m", "rayswarm", *words, "--address", address]
+        with open(self.directory / "output", "a") as output:
+            self.driver = subprocess.Popen(
+                command, cwd=self.directory, stdout=output, stderr=output
+            )
 
-    def strike(self):
-        if self.hosts and self.chance.random() < 0.15:
-            verb, host = self.chance.choice(["kill", "cut"]), self.chance.choice("12")
+    def status(self):
+        if self.driver.poll() is not None:
+            sys.exit(f"the run has ended:\n{(self.directory / 'output').read_text()[-3000:]}")
+        return read_heartbeat(self.out) or {"nfev": 0, "nit": 0}
+
+    def await_progress(self):
+        """Past the last loss."""
+        for _ in range(2):
+            seen = self.status()["nfev"]
+            while self.status()["nfev"] <= seen:
+                time.sleep(0.05)
+
+    def strike(self, chance, hosts):
+        """Returns what was hit, if anything was."""
+        if hosts and chance.random() < 0.15:
+            verb, host = chance.choice(["kill", "cut"]), chance.choice("12")
             subprocess.run([TESTBED, verb, host], check=True)
             time.sleep(15)
             subprocess.run([TESTBED, "start", host], check=True)
-            self.done[f"host {verb}"] += 1
-            return
-        job = ray.get_runtime_context().get_job_id()
-        ours = [a for a in actors(actor_state_name="ALIVE").values() if a["JobID"] == job]
-        ours = [a for a in ours if a["Pid"] > 0]  # Zero would name our own process group.
-        if ours:
-            victim = self.chance.choice(ours)
-            try:
-                os.kill(victim["Pid"], signal.SIGKILL)
-            except ProcessLookupError:
-                return
-            self.done[victim["ActorClassName"]] += 1
+            return f"host {verb}"
+        if chance.random() < 0.2:
+            self.driver.kill()
+            self.driver.wait()
+            self.start("resume", self.out)
+            return "driver"
+        # A process id of zero would name our own process group.
+        alive = [actor for actor in actors(actor_state_name="ALIVE").values() if actor["Pid"] > 0]
+        try:
+            os.kill((victim := chance.choice(alive))["Pid"], signal.SIGKILL)
+        except (IndexError, ProcessLookupError):
+            return None
+        return victim["ActorClassName"]
+
+    def finish(self):
+        """Stop it, and let it go on to the end of a later iteration."""
+        self.await_progress()
+        self.driver.terminate()
+        self.driver.wait()
+        return rayswarm.resume(self.out, max_iter=rayswarm.load(self.out).nit + 2)
 
 
 def soak(kills, seconds, hosts, seed):
-    killer = Killer(kills, hosts, random.Random(seed))
-    options = {"algorithm": ALGORITHM, "seed": seed, "max_evals": 10**9, "check_every": 5}
-
-    def hear(so_far):
-        killer.evals = so_far.nfev
-        return not killer.is_alive()
-
-    killer.start()
-    result = rayswarm.minimize(loss, BOUNDS, (seconds,), callback=hear, **options)
-    expected = rayswarm.minimize(
-        loss, BOUNDS, (0,), executor="local", callback=lambda r: r.nit >= result.nit, **options
-    )
-    same = (
-        killer.done.total() == kills
-        and (result.x.tobytes(), result.nfev) == (expected.x.tobytes(), expected.nfev)
-        and result.history.equals(expected.history)
-        and result.migrations.equals(expected.migrations)
-    )
+    chance, done = random.Random(seed), Counter()
+    with tempfile.TemporaryDirectory() as home:
+        victim = Victim(Path(home), seconds, seed)
+        while done.total() < kills:
+            victim.await_progress()
+            for _ in range(2 if chance.random() < 0.2 else 1):  # Now and then during recovery.
+                time.sleep(chance.random())
+                if done.total() < kills and (hit := victim.strike(chance, hosts)):
+                    done[hit] += 1
+        result, calls = victim.finish(), victim.calls.stat().st_size
+        options = {"algorithm": ALGORITHM, "seed": seed, "max_evals": 10**9, "max_iter": result.nit}
+        call = f"{home}/model.py:loss", BOUNDS, (os.devnull, 0)
+        expected = rayswarm.minimize(*call, executor="local", **options)
+        same = (
+            (result.x.tobytes(), result.nfev) == (expected.x.tobytes(), expected.nfev)
+            and result.history.equals(expected.history)
+            and result.migrations.equals(expected.migrations)
+        )
     print(
-        f"{seconds * 1000:g} ms a point: {dict(killer.done)}; {result.nfev:,} evaluations, "
-        f"{result.redone_evals:,} redone; {'the same result' if same else 'A DIFFERENT RESULT'}",
+        f"{seconds * 1000:g} ms a point: {dict(done)}; {result.nfev:,} evaluations, "
+        f"{calls - result.nfev:,} repeated; {'the same result' if same else 'A DIFFERENT RESULT'}",
         flush=True,
     )
     return same
@@ -123,9 +153,11 @@ def main():
     logging.getLogger("rayswarm").setLevel(logging.ERROR)
     # It kills by process id, so the actors must be on this machine.
     with session(None if on_testbed else "local"):
-        slow = arguments.kills // 3  # These go to the pool's layout.
-        shares = [(arguments.kills - slow, 0.0005), (slow, 0.015)]
-        verdicts = [soak(*share, arguments.hosts, arguments.seed) for share in shares]
+        slow = arguments.kills // 3  # These are evaluated by workers.
+        shares = [(arguments.kills - slow, 0.0005), (slow, 0.03)]
+        verdicts = [
+            soak(*share, arguments.hosts, arguments.seed + n) for n, share in enumerate(shares)
+        ]
     sys.exit(0 if all(verdicts) else 1)
 
 

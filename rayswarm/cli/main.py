@@ -1,5 +1,6 @@
 """The entry point: runs a command, and turns the way it ended into an exit status."""
 
+import logging
 import signal
 import sys
 from collections.abc import Sequence
@@ -17,7 +18,22 @@ from rayswarm.errors import InputError, RunError, check_platform
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     # Like Ctrl-C, so that the terminal is put back in order also before a run has started.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    sys.exit(int(_status_of(list(sys.argv[1:] if arguments is None else arguments))))
+    logger, notices = logging.getLogger("rayswarm"), _Notices()
+    level = logger.level
+    logger.addHandler(notices)
+    logger.setLevel(logging.INFO)
+    try:
+        sys.exit(int(_status_of(list(sys.argv[1:] if arguments is None else arguments))))
+    finally:
+        logger.removeHandler(notices)
+        logger.setLevel(level)
+
+
+class _Notices(logging.Handler):
+    """Shows what the library has to say as plain lines, on whatever stderr is by then."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(*record.getMessage().splitlines())
 
 
 def _status_of(arguments: list[str]) -> int:

@@ -66,11 +66,10 @@ def run_plan(
         watch: Called about twice a second.
         checkpoint_every: In seconds.
     """
-    from rayswarm.engine.result import result_of, result_so_far
-    from rayswarm.engine.storage.evaluations import FILE, read_evaluations, write_evaluations
-    from rayswarm.engine.storage.run_directory import save, stored_evaluations
 
     def wants_stop(state: RunState) -> bool:
+        from rayswarm.engine.result import result_so_far
+
         try:
             return bool(callback and callback(result_so_far(state)))
         except StopIteration:
@@ -96,16 +95,11 @@ def run_plan(
         driver.wants_stop, driver.watch = wants_stop, watch
         if checkpoint_every is not None:
             driver.checkpoint_every = checkpoint_every
-        result = result_of(driver.run(), saved.experiment)
-        if file and directory:
-            write_evaluations(file, plan, directory / FILE)
-            result.evaluations = stored_evaluations(directory)
-        elif file:
-            result.evaluations = read_evaluations(file, plan)
-        if directory:
-            save(directory, result)
-            Heartbeat(directory).end()
-    return result
+        state = driver.run()
+        # Only now, since pandas takes a second to import, which can pass while Ray starts.
+        from rayswarm.engine.storage.run_directory import finish
+
+        return finish(state, saved.experiment, directory, file)
 
 
 def search(plan: Plan) -> RunState:

@@ -3,7 +3,9 @@
 import contextlib
 import time
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from importlib import import_module
 from typing import Any, Self, TypeVar
 
 import ray
@@ -88,7 +90,12 @@ class RayExecutor(Executor):
     def _connect(self) -> None:
         if self._session is None:
             self._session = contextlib.ExitStack()
-            private = self._session.enter_context(session(self._address, self._cpus))
+            if not ray.is_initialized():
+                log.info("Starting on Ray.")
+            # Ray's start is mostly waiting, and the result will need pandas and SciPy.
+            with ThreadPoolExecutor(1) as meanwhile:
+                meanwhile.submit(import_module, "rayswarm.engine.storage.run_directory")
+                private = self._session.enter_context(session(self._address, self._cpus))
             self._demand = replace(self._demand, private=private)
 
     def call(self, method: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:

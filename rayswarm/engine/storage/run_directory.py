@@ -7,7 +7,7 @@ import platform
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from rayswarm.engine.result import Result, optima_frame, result_of
 from rayswarm.engine.state import RunState
 from rayswarm.engine.storage import evaluation_log
 from rayswarm.engine.storage.checkpoint import has_checkpoint, read_checkpoint
-from rayswarm.engine.storage.evaluations import FILE, read_evaluations
+from rayswarm.engine.storage.evaluations import FILE, read_evaluations, write_evaluations
 from rayswarm.engine.storage.files import (
     FORMAT_VERSION,
     check_format,
@@ -25,7 +25,7 @@ from rayswarm.engine.storage.files import (
     locked,
     write_atomically,
 )
-from rayswarm.engine.storage.heartbeat import read_heartbeat
+from rayswarm.engine.storage.heartbeat import Heartbeat, read_heartbeat
 from rayswarm.engine.storage.outline import stand_in
 from rayswarm.engine.storage.snapshot import evals_in
 from rayswarm.errors import InputError
@@ -36,6 +36,25 @@ _FRAMES = ("history", "migrations", "edges", "positions")
 _EVALUATIONS = "evaluations"
 # A larger table of evaluations is read only when it is asked for.
 _MOST_BYTES_AT_ONCE = 8 << 20
+
+
+def finish(
+    state: RunState,
+    experiment: dict[str, Any] | None,
+    directory: Path | None,
+    log: IO[bytes] | None,
+) -> Result:
+    """The result of a run that has ended, which is stored if the run has a directory."""
+    result = result_of(state, experiment)
+    if log and directory:
+        write_evaluations(log, state.plan, directory / FILE)
+        result[_EVALUATIONS] = _stored_evaluations(directory)
+    elif log:
+        result[_EVALUATIONS] = read_evaluations(log, state.plan)
+    if directory:
+        save(directory, result)
+        Heartbeat(directory).end()
+    return result
 
 
 def save(directory: Path, result: Result) -> None:
@@ -58,7 +77,7 @@ def save(directory: Path, result: Result) -> None:
     write_atomically(directory / "result.json", json.dumps(content, indent=1).encode() + b"\n")
 
 
-def stored_evaluations(directory: Path) -> pd.DataFrame | Path:
+def _stored_evaluations(directory: Path) -> pd.DataFrame | Path:
     path = directory / FILE
     return path if path.stat().st_size > _MOST_BYTES_AT_ONCE else pd.read_parquet(path)
 
@@ -102,7 +121,7 @@ def load(directory: str | os.PathLike[str], *, evaluations: bool = True) -> Resu
             path = directory / f"{name}.parquet"
             result[name] = pd.read_parquet(path) if name in stored else None
         path, wanted = directory / FILE, evaluations and _EVALUATIONS in stored
-        result[_EVALUATIONS] = stored_evaluations(directory) if wanted else None
+        result[_EVALUATIONS] = _stored_evaluations(directory) if wanted else None
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:

@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from ray.autoscaler.v2.sdk import get_cluster_status
 
@@ -137,6 +138,66 @@ def test_evaluations_go_where_their_resources_are(cluster, project, tmp_path):
     call = f"{project}/model.py:loss", BOUNDS, (str(tmp_path),)
     rayswarm.minimize(*call, algorithm="mpso", max_evals=500, resources={"node:10.77.0.3": 0.1})
     assert hosts_in(tmp_path) == {"host2"}
+
+
+COUNTING = """
+import time
+
+def loss(x, calls, seconds):
+    with open(calls, "a") as file:
+        print(x.tolist(), file=file)
+    time.sleep(seconds)
+    return float(x @ x)
+"""
+
+
+def test_no_kill_costs_more_than_the_evaluations_in_flight_and_a_second(
+    cluster, project, actors, eventually, assert_same, tmp_path
+):
+    def start(*words):
+        command = [sys.executable, "-m", "rayswarm", *words, "--address", ADDRESS]
+        return subprocess.Popen(command, cwd=project)
+
+    def called():
+        return calls.read_text().splitlines()
+
+    def kill_driver():
+        drivers[-1].kill()
+        drivers[-1].wait()
+        eventually(lambda: not actors())
+        drivers.append(start("resume", out))
+
+    out, calls, workers = tmp_path / "run", tmp_path / "calls", 3
+    calls.touch()
+    (project / "counting.py").write_text(COUNTING)
+    problem = {"objective": "counting.py:loss", "bounds": BOUNDS, "args": [str(calls), 0.2]}
+    algorithm = {
+        "swarms": [{"size": 15, "count": 2}],
+        "policies": [{"kind": "islands", "interval": 2}],
+    }
+    settings = {"algorithm": algorithm, "seed": 5, "max_evals": 230}
+    (project / "counting.yaml").write_text(json.dumps(settings | {"problem": problem}))
+    drivers, repeated = [start("run", "counting.yaml", "--out", out)], [0]
+    kills = [
+        lambda: os.kill(actors("Subswarm")[-1][0], signal.SIGKILL),
+        lambda: os.kill(actors("Coordinator")[0][0], signal.SIGKILL),
+        kill_driver,
+        lambda: operate("kill", 1),
+    ]
+    try:
+        for number, kill in enumerate(kills, 1):
+            eventually(lambda: len(set(called())) >= 45 * number - 5)  # noqa: B023
+            repeated.append(len(called()) - len(set(called())))
+            kill()
+        assert drivers[-1].wait() == 0
+    finally:
+        drivers[-1].kill()
+        operate("start", 1)
+    repeated.append(len(called()) - settings["max_evals"])
+    assert max(np.diff(repeated)) <= workers + workers / 0.2
+    call = f"{project}/counting.py:loss", BOUNDS, (os.devnull, 0)
+    assert_same(rayswarm.load(out), rayswarm.minimize(*call, executor="local", **settings))
+    assert len(rayswarm.load(out).evaluations) == settings["max_evals"]
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)
