@@ -12,6 +12,11 @@ __version__ = "0.1.0"
 _HOMES = {
     "minimize": "rayswarm.experiment.minimize",
     "maximize": "rayswarm.experiment.minimize",
+    "Optimizer": "rayswarm.experiment.optimizer",
+    "scipy_method": "rayswarm.experiment.scipy_method",
+    "Real": "rayswarm.problems.variables",
+    "Integer": "rayswarm.problems.variables",
+    "Choice": "rayswarm.problems.variables",
     "resume": "rayswarm.experiment.resume",
     "load": "rayswarm.engine.storage.run_directory",
     "problem": "rayswarm.problems.catalog",
@@ -39,6 +44,8 @@ __all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "integrations":
+        return import_module("rayswarm.integrations")
     if name not in _HOMES:
         raise AttributeError(f"module 'rayswarm' has no attribute {name!r}")
     check_platform()

@@ -22,7 +22,7 @@ def standing(directory: Path) -> list[str]:
     result = load(directory, evaluations=False)
     # The log has the latest of a slow run, and the heartbeat that of a quick one.
     if alive and beat and beat["nfev"] > result.nfev:
-        result.update({key: beat[key] for key in ("nfev", "nit", "failures")})
+        result.update({key: beat[key] for key in ("nfev", "nit", "failures", "params")})
         result.update(x=np.array(beat["x"]), fun=float(beat["fun"]))
         result.update(violation=float(beat["violation"]))
     state = _state(directory, result, alive, beat)

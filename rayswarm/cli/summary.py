@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from rayswarm.cli.terminal import columns, duration, number
+from rayswarm.problems.variables import label_of, stored_form
 
 _MOST_COORDINATES = 6
 _MOST_VARIABLES = 40
@@ -17,6 +18,7 @@ def as_json(result: Any) -> str:
     return json.dumps(
         {
             "x": result.x.tolist(),
+            **({"params": _stored(result.params)} if result.params else {}),
             "fun": result.fun if math.isfinite(result.fun) else None,
             "nfev": int(result.nfev),
             "nit": int(result.nit),
@@ -25,6 +27,10 @@ def as_json(result: Any) -> str:
             "seed": int(result.seed),
         }
     )
+
+
+def _stored(params: dict[str, Any]) -> dict[str, Any]:
+    return {name: stored_form(value) for name, value in params.items()}
 
 
 def summary(result: Any, seconds: float) -> list[str]:
@@ -42,8 +48,9 @@ def answer(result: Any) -> Iterator[tuple[str, str]]:
     if result.names is None:
         yield "x", _point(result.x)
         return
-    for name, value in zip(result.names[:_MOST_VARIABLES], result.x, strict=False):
-        yield f"  {name}", number(value)
+    params = result.params or dict(zip(result.names, result.x, strict=True))
+    for name, value in list(params.items())[:_MOST_VARIABLES]:
+        yield f"  {name}", number(value) if isinstance(value, float) else label_of(value)
     if len(result.x) > _MOST_VARIABLES:
         yield "  ...", f"and {len(result.x) - _MOST_VARIABLES:,} more"
 

@@ -186,8 +186,11 @@ class Driver:
 
     def should_halt(self) -> bool:
         if self._displays.due(2 * _STRETCH_SECONDS) and self._began is not None:
-            self._displays.do(lambda: self._display(self._state.with_later(self.log.recent())))
+            self._displays.do(lambda: self._display(self.so_far()))
         return self._outside_stop() is not None
+
+    def so_far(self) -> RunState:
+        return self._state.with_later(self.log.recent())
 
     def _outside_stop(self) -> str | None:
         if self._interrupts.requested:
@@ -211,8 +214,7 @@ class Driver:
                     continue
             except KeyboardInterrupt:
                 stop = HALTED
-            state = self._state.with_later(self.log.recent())
-            self._state = replace(state, stop=stop, interrupted=stop == HALTED)
+            self._state = replace(self.so_far(), stop=stop, interrupted=stop == HALTED)
             return
 
     def _attempt(self) -> None:

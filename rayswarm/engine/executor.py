@@ -6,6 +6,7 @@ from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
 
 from rayswarm.engine.plan import Plan
 from rayswarm.engine.search.coordinator import Coordinator
+from rayswarm.engine.state import RunState
 from rayswarm.engine.storage.evaluation_log import EvaluationLog
 from rayswarm.errors import RunError
 
@@ -34,6 +35,8 @@ class Observer(Protocol):
 
     def should_halt(self) -> bool:
         """Whether no further evaluation is to begin. Ask it several times a second."""
+
+    def so_far(self) -> RunState: ...
 
 
 class Executor(ABC):

@@ -1,5 +1,6 @@
 """The result that users get: a `scipy.optimize.OptimizeResult` with pandas frames."""
 
+import html
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,12 @@ from scipy.optimize import OptimizeResult
 from rayswarm.engine.state import RunState
 from rayswarm.engine.storage.tables import EDGES, HISTORY, POSITIONS
 from rayswarm.numerics.arrays import Floats
+from rayswarm.problems.named import params_of
+from rayswarm.problems.variables import label_of
 from rayswarm.swarms.swarm import PARTICLE, SOURCE
 
-_HEADLINE = ("message", "success", "fun", "x", "nit", "nfev", "seed")
+_HEADLINE = ("message", "success", "fun", "x", "params", "nit", "nfev", "seed")
+_MOST_SHOWN = 12
 
 
 class Result(OptimizeResult):
@@ -33,9 +37,21 @@ class Result(OptimizeResult):
 
     def __repr__(self) -> str:
         # SciPy's would print every frame, and fails on an empty mapping.
-        headline = OptimizeResult({key: self[key] for key in _HEADLINE if key in self})
+        headline = OptimizeResult(
+            {key: self[key] for key in _HEADLINE if self.get(key) is not None}
+        )
         rest = ", ".join(key for key in self if key not in _HEADLINE)
         return f"{headline!r}\n    also: {rest}"
+
+    def _repr_html_(self) -> str:
+        """For notebooks."""
+        x = self.get("params") or {f"x{at}": value for at, value in enumerate(self["x"])}
+        rows = [("fun", self["fun"]), *list(x.items())[:_MOST_SHOWN]]
+        rows += [("...", f"and {len(x) - _MOST_SHOWN:,} more")] * (len(x) > _MOST_SHOWN)
+        rows += [(key, self[key]) for key in ("nfev", "nit", "success", "message", "seed")]
+        texts = ((key, f"{v:.8g}" if isinstance(v, float) else label_of(v)) for key, v in rows)
+        cells = (f"<tr><th>{html.escape(k)}</th><td>{html.escape(v)}</td></tr>" for k, v in texts)
+        return f"<table>{''.join(cells)}</table>"
 
 
 def result_so_far(state: RunState) -> Result:
@@ -59,6 +75,7 @@ def result_so_far(state: RunState) -> Result:
         interrupted=state.interrupted,
         sense=plan.objective.sense,
         names=None if names is None else list(names),
+        params=None if names is None else params_of(state.x, plan.objective.space),
         swarm_names=list(plan.algorithm.names),
         best_swarm=int(state.champion[SOURCE]),
         best_particle=int(state.champion[PARTICLE]),

@@ -21,7 +21,7 @@ _BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "-", "\N{EN D
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def read_delimited(path: Path, wanted: list[str]) -> pd.DataFrame:
+def read_delimited(path: Path, wanted: list[str], numeric: list[str]) -> pd.DataFrame:
     """The cells as text, by line. The header is the line that has most of the wanted names."""
     text = decode_text(path.read_bytes())
     names = set(map(fold_name, wanted))
@@ -54,7 +54,9 @@ def read_delimited(path: Path, wanted: list[str]) -> pd.DataFrame:
         labels,
         dtype=object,
     )
-    frame.attrs["decimal"] = _decimal_mark(frame.loc[:, [fold_name(n) in names for n in labels]])
+    frame.attrs["decimal"] = _decimal_mark(
+        frame.loc[:, [fold_name(n) in map(fold_name, numeric) for n in labels]]
+    )
     return frame
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from rayswarm.engine.evaluation.cache import GIVEN
 from rayswarm.errors import InputError
 from rayswarm.numerics.arrays import Floats
+from rayswarm.problems.named import code_of, rows_of
 from rayswarm.problems.objective import Objective
 from rayswarm.problems.space import Space
 from rayswarm.settings import fold_name
@@ -54,7 +55,7 @@ def read_known(known: Any, objective: Objective, base_dir: Path) -> Floats | Non
 def _from_pair(known: Any, space: Space) -> tuple[Floats, Floats]:
     if not (isinstance(known, tuple | list) and len(known) == 2):
         raise InputError(f"expected {_FORMS}, not {known!r:.60}")
-    given, values = known
+    given, values = rows_of(known[0], space), known[1]
     if hasattr(given, "columns") and space.names:
         given = _variables(given, space)
     try:
@@ -79,7 +80,13 @@ def _from_frame(frame: "pd.DataFrame", space: Space) -> tuple[Floats, Floats, Fl
 def _variables(frame: "pd.DataFrame", space: Space) -> Floats:
     from rayswarm.engine.storage.evaluations import column_names
 
-    points = np.column_stack([_numbers(frame, name) for name in column_names(space)])
+    columns = [
+        [code_of(cell, at, space) for cell in _column(frame, name)]
+        if at in space.options
+        else _numbers(frame, name)
+        for at, name in enumerate(column_names(space))
+    ]
+    points = np.array(columns, float).T.copy()
     for row, column in np.argwhere(np.isnan(points))[:1]:
         name, label = space.variable_names[column], frame.index.name or "row"
         raise InputError(
@@ -91,6 +98,12 @@ def _variables(frame: "pd.DataFrame", space: Space) -> Floats:
 def _numbers(frame: "pd.DataFrame", name: str) -> Floats:
     from rayswarm.experiment.delimited import read_column
 
+    if (column := _column(frame, name)).dtype.kind in "fiub":
+        return column.to_numpy(float, na_value=np.nan)
+    return read_column(column, frame.attrs.get("decimal"))
+
+
+def _column(frame: "pd.DataFrame", name: str) -> "pd.Series":
     labels = list(frame.columns)
     places = [at for at, label in enumerate(labels) if label == name]
     places = places or [
@@ -102,10 +115,7 @@ def _numbers(frame: "pd.DataFrame", name: str) -> Floats:
             f"the table must have one column for each variable, and 'fun' for the value. It has "
             f"{len(places) or 'none'} named {name!r} among {found}"
         )
-    column = frame.iloc[:, places[0]]
-    if column.dtype.kind in "fiub":
-        return column.to_numpy(float, na_value=np.nan)
-    return read_column(column, frame.attrs.get("decimal"))
+    return frame.iloc[:, places[0]]
 
 
 def _read_table(path: Path, space: Space) -> "pd.DataFrame":
@@ -130,4 +140,7 @@ def _read_table(path: Path, space: Space) -> "pd.DataFrame":
         ) from None
     if start in (b"PK\3\4", b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is a workbook or an archive; save the sheet as CSV")
-    return read_delimited(path, [*column_names(space), "fun"])
+    names = [*column_names(space), "fun"]
+    return read_delimited(
+        path, names, [name for at, name in enumerate(names) if at not in space.options]
+    )

@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rayswarm.errors import InputError, unknown_name
+from rayswarm.experiment.progress import watching
 from rayswarm.experiment.run import Callback, run_experiment
+from rayswarm.experiment.variables import with_variables
 from rayswarm.problems.constraints import read_constraints
 from rayswarm.problems.space import read_bounds
 
@@ -71,13 +73,15 @@ def minimize(
     cache: bool | None = None,
     parallel: int | Literal["auto"] | None = None,
     noisy: bool = False,
+    progress: bool = False,
     **others: Any,
 ) -> "OptimizeResult":
     """Find the smallest value of `fun` inside `bounds`. A problem object keeps its own sense.
 
     Args:
         fun: `fun(x, *args) -> float`, plain or `numba.njit`; a problem object; `"file.py:name"`.
-        bounds: A `(low, high)` pair for each dimension, a `(D, 2)` array or `Bounds`.
+        bounds: A `(low, high)` pair for each dimension, a `(D, 2)` array or `Bounds`. Or a mapping
+            from names to a pair, a `Real`, an `Integer` or a `Choice`; `fun` then gets a dict.
         args: Further arguments of `fun`.
         algorithm: A preset's name, or a mapping with `swarms` and `policies`.
         max_evals: The most points to evaluate. By default 10,000 for each dimension.
@@ -115,6 +119,7 @@ def minimize(
             as Ray can run. With the seed it fixes the result.
         noisy: Values are samples. `x` is then the likely best point, `fun` the mean of fresh
             samples there, and `fun_stderr` its standard error.
+        progress: Show a progress bar, in a notebook or on a terminal.
 
     Returns:
         `x`, `fun`, `success`, `message`, `nfev`, `nit`, `seed`, `violation`, `nan_count`, and the
@@ -124,28 +129,29 @@ def minimize(
         InputError: An argument is wrong. An exception in `fun` is raised as it is.
     """
     given = dict(locals())
-    return _optimize(None, given | given.pop("others"))
+    return optimize(None, given | given.pop("others"))
 
 
 def maximize(
     fun: Callable[..., Any] | str | None = None, bounds: Any = None, args: Any = (), **options: Any
 ) -> "OptimizeResult":
     """Find the largest value of `fun`. The arguments and the result are those of `minimize`."""
-    return _optimize("max", {"fun": fun, "bounds": bounds, "args": args, **options})
+    return optimize("max", {"fun": fun, "bounds": bounds, "args": args, **options})
 
 
 _ARGUMENTS = [name for name in inspect.signature(minimize).parameters if name != "others"]
 _PROBLEM_ARGUMENTS = ("equality_tol", "integrality", "vectorized", "batch")
 
 
-def _optimize(sense: str | None, arguments: dict[str, Any]) -> "OptimizeResult":
+def optimize(sense: str | None, arguments: dict[str, Any]) -> "OptimizeResult":
     experiment, options = read_arguments(arguments)
     if not {"name", "objective"} & set(experiment["problem"]):
         raise InputError("fun is missing: a function, a problem object or 'file.py:name'")
     if sense:
         experiment["problem"]["sense"] = sense
     try:
-        return run_experiment(experiment, **options)
+        with watching(options.pop("progress", False)) as watch:
+            return run_experiment(experiment, **options, watch=watch)
     except InputError as error:
         # In a call, unlike a file, the problem's settings stand beside the others.
         error.args = (str(error).removeprefix("problem.").removeprefix("problem: "),)
@@ -166,7 +172,7 @@ def read_arguments(arguments: Mapping[str, Any]) -> tuple[dict[str, Any], dict[s
         if name not in _ARGUMENTS:
             raise UnknownArgument(unknown_name("argument", name, _ARGUMENTS))
 
-    run = ("executor", "address", "workers", "out")
+    run = ("executor", "address", "workers", "out", "progress")
     options = {name: given.pop(name) for name in run if name in given}
     if "callback" in given:
         options["callback"] = _read_callback(given.pop("callback"))
@@ -187,7 +193,9 @@ def _read_problem(given: dict[str, Any]) -> dict[str, Any]:
             raise InputError(f"fun must be a function, like f and not f(x), not {fun!r:.60}")
         problem["name" if isinstance(fun, str) and ":" not in fun else "objective"] = fun
     if "bounds" in given:
-        problem["bounds"] = read_bounds(given.pop("bounds")).tolist()
+        bounds = given.pop("bounds")
+        by_name = isinstance(bounds, Mapping)
+        problem |= with_variables({"bounds": bounds if by_name else read_bounds(bounds).tolist()})
     if "args" in given:
         args = given.pop("args")
         problem["args"] = list(args) if isinstance(args, tuple | list) else [args]

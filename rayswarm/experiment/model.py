@@ -31,7 +31,9 @@ AlgorithmOrPreset = Annotated[
 class RunSettings(Settings):
     """What an experiment and a study have in common."""
 
-    x0: list[float] | list[list[float]] | None = Field(None, description="Points to start from")
+    x0: list[float] | list[list[float]] | dict[str, Any] | list[dict[str, Any]] | None = Field(
+        None, description="Points to start from"
+    )
 
     max_evals: Count | None = Field(None, description="10,000 for each dimension if absent")
     max_iter: Annotated[int, Field(ge=0, le=10**15)] | None = None

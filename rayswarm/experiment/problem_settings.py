@@ -4,15 +4,24 @@ import dataclasses
 import re
 from collections.abc import Callable, Mapping
 from difflib import get_close_matches
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import ConfigDict, Field, InstanceOf, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    InstanceOf,
+    field_validator,
+    model_validator,
+)
 from pydantic.json_schema import SkipJsonSchema
 
 from rayswarm.errors import InputError, unknown_name
 from rayswarm.experiment.validation import blaming
+from rayswarm.experiment.variables import Pair, Variable, named_space, with_variables
 from rayswarm.plugins import load_reference
 from rayswarm.problems import catalog
 from rayswarm.problems.constraints import (
@@ -21,6 +30,7 @@ from rayswarm.problems.constraints import (
     read_constraints,
     read_limits,
 )
+from rayswarm.problems.named import ByName
 from rayswarm.problems.objective import Form, Objective
 from rayswarm.problems.problem import Problem
 from rayswarm.problems.program import Program
@@ -29,16 +39,9 @@ from rayswarm.settings import SettingError, Settings, fold_name
 
 Function = str | SkipJsonSchema[Callable[..., Any]]
 Limit = Annotated[float, Field(allow_inf_nan=True)]
-Pair = tuple[float, float]
-
-
-class Variable(Settings):
-    """One named coordinate of `x`."""
-
-    name: str
-    bounds: Pair
-    type: Literal["float", "int", "real", "integer"] = "float"
-    scale: Literal["linear", "log"] = "linear"
+_OR_BY_NAME = BeforeValidator(
+    lambda bounds: bounds, json_schema_input_type=list[Pair] | Pair | dict[str, Any] | None
+)
 
 
 class ConstraintSettings(Settings):
@@ -86,9 +89,10 @@ class ProblemSettings(Settings):
     pattern: str | None = None
 
     dim: Annotated[int, Field(ge=1, le=MAX_DIM)] | None = None
-    bounds: list[Pair] | Pair | None = None
+    bounds: Annotated[list[Pair] | Pair | None, _OR_BY_NAME] = None
     integrality: list[bool] | bool | None = None
     variables: list[Variable] | None = None
+    by_name: bool = Field(False, description="Functions get a dict; they do if there is a choice")
 
     sense: Literal["min", "max"] | None = None
     args: list[Any] = Field(default_factory=list)
@@ -104,7 +108,9 @@ class ProblemSettings(Settings):
     def _expand_name(cls, given: Any) -> Any:
         if isinstance(given, str):
             return {"objective" if ":" in given else "name": given}
-        return given if isinstance(given, Mapping) or not callable(given) else {"objective": given}
+        if isinstance(given, Mapping):
+            return with_variables(given)
+        return given if not callable(given) else {"objective": given}
 
     @field_validator("command", mode="before")
     @classmethod
@@ -161,9 +167,9 @@ class ProblemSettings(Settings):
             changed = any(
                 key is not None for key in (self.variables, self.bounds, self.integrality)
             )
-            space = (changed and self._space(function)) or own.space
+            space = (changed and self._space(function, seed)) or own.space
         else:
-            given = self._space(function)
+            given = self._space(function, seed)
             if given is None:
                 raise SettingError("'bounds' is missing: a (low, high) pair for each dimension")
             space = given
@@ -179,6 +185,19 @@ class ProblemSettings(Settings):
                 built.check_dim(space.dim)
             constraints.append(built)
         form: Form = "rows" if self.batch else "columns" if self.vectorized else "point"
+        if (self.by_name or space.options) and not self.command:
+            if isinstance(function, Problem):
+                if space.options:
+                    raise SettingError("a built-in problem takes numbers, not options", "variables")
+            else:
+                named = partial(ByName, space=space, axis=0 if self.vectorized else 1)
+                own = dataclasses.replace(own, function=named(function))
+                constraints = [
+                    dataclasses.replace(each, function=named(each.function))
+                    if each.function
+                    else each
+                    for each in constraints
+                ]
         return dataclasses.replace(
             own,
             space=space,
@@ -198,13 +217,13 @@ class ProblemSettings(Settings):
         listed = self.variables or (self.bounds if isinstance(self.bounds, list) else ())
         return catalog.problem(self.name, self.dim or len(listed) or None, **parameters)
 
-    def _space(self, function: Any) -> Space | None:
+    def _space(self, function: Any, seed: int) -> Space | None:
         """None if there are no bounds."""
         dim = function.dim if isinstance(function, Problem) else self.dim
         key = "bounds" if self.variables is None else "variables"
         with blaming(key):
             if self.variables is not None:
-                space = _named_space(self.variables)
+                space = named_space(self.variables, seed)
             else:
                 bounds: Any = (
                     [self.bounds] * (dim or 1) if type(self.bounds) is tuple else self.bounds
@@ -238,21 +257,6 @@ def _declared_by(function: Any) -> dict[str, Any]:
         return {}
     constraints = read_constraints(getattr(function, "constraints", None))
     return {"sense": function.sense, "constraints": constraints}
-
-
-def _named_space(variables: list[Variable]) -> Space:
-    names = [variable.name.strip() for variable in variables]
-    seen = set()
-    for number, name in enumerate(names):
-        if not name or name in seen:
-            raise SettingError(f"each variable needs a name of its own, not {name!r}", number)
-        seen.add(name)
-    return Space.of(
-        [variable.bounds for variable in variables],
-        integrality=[variable.type in ("int", "integer") for variable in variables],
-        log_scale=[variable.scale == "log" for variable in variables],
-        names=names,
-    )
 
 
 def _match(name: str, names: tuple[str, ...]) -> str:

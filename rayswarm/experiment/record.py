@@ -14,6 +14,7 @@ import numpy as np
 
 from rayswarm.experiment.model import Experiment
 from rayswarm.problems.problem import Problem
+from rayswarm.problems.variables import label_of
 from rayswarm.settings import Settings
 
 # Stands in for what only a Python caller can give: {"python object": "its name"}.
@@ -23,7 +24,7 @@ PYTHON_OBJECT = "python object"
 def record_of(experiment: Experiment) -> dict[str, Any]:
     """Valid as an experiment file, unless it holds Python objects."""
     record = experiment.model_dump(
-        mode="json", exclude={"problem", "algorithm", "known"}, exclude_none=True
+        mode="json", exclude={"problem", "algorithm", "known"}, fallback=label_of, exclude_none=True
     )
     if isinstance(known := experiment.known, str | os.PathLike):
         record["known"] = os.fspath(known)

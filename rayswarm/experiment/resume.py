@@ -17,6 +17,7 @@ from rayswarm.experiment.minimize import read_arguments
 from rayswarm.experiment.model import read_experiment
 from rayswarm.experiment.moving import moved, rebased
 from rayswarm.experiment.problem_settings import ProblemSettings
+from rayswarm.experiment.progress import watching
 from rayswarm.experiment.record import differences, digest_of, holds_python_object
 from rayswarm.experiment.run import choose_executor, plan_of, resolved_record, scale_of
 from rayswarm.experiment.sizing import sized
@@ -30,6 +31,7 @@ _CHANGEABLE = (
     *("max_evals", "max_iter", "max_time", "target", "stall", "stall_tol", "check_every"),
     *("on_error", "eval_timeout", "resources", "checkpoint_every", "record_evaluations"),
 )
+_ARGUMENT_OF = {"objective": "fun", "variables": "bounds"}
 
 
 def resume(
@@ -76,7 +78,7 @@ def resume(
     values = {"cache": False} | {key: value for key, value in values.items() if key != "known"}
     needed = [key for key, value in values["problem"].items() if holds_python_object(value)]
     if needed:
-        again = ", ".join(f"{'fun' if key == 'objective' else key}=..." for key in needed)
+        again = ", ".join(f"{_ARGUMENT_OF.get(key, key)}=..." for key in needed)
         raise InputError(
             f"this run was given Python objects, which are not stored; pass them again: "
             f"rayswarm.resume({str(directory)!r}, {again})"
@@ -114,16 +116,19 @@ def resume(
             "give the new total"
         )
     callback = options.pop("callback", None)
-    return run_plan(
-        plan,
-        choose_executor(**options, resources=experiment.resources, parallel=experiment.parallel),
-        directory=directory,
-        experiment=record,
-        callback=callback,
-        watch=watch,
-        checkpoint_every=experiment.checkpoint_every,
-        resume=True,
-    )
+    with watching(options.pop("progress", False)) as bar:
+        return run_plan(
+            plan,
+            choose_executor(
+                **options, resources=experiment.resources, parallel=experiment.parallel
+            ),
+            directory=directory,
+            experiment=record,
+            callback=callback,
+            watch=watch or bar,
+            checkpoint_every=experiment.checkpoint_every,
+            resume=True,
+        )
 
 
 def _digest_in(record: dict[str, Any]) -> str | None:

@@ -21,6 +21,7 @@ from rayswarm.experiment.model import MOST_PARALLEL, Experiment, read_experiment
 from rayswarm.experiment.record import digest_of, holds_python_object, record_of
 from rayswarm.experiment.sizing import Scale, estimator_of, is_preset, sized
 from rayswarm.experiment.validation import blaming, located
+from rayswarm.problems.named import rows_of
 from rayswarm.settings import fold_name
 
 if TYPE_CHECKING:
@@ -75,7 +76,8 @@ def plan_of(experiment: Experiment, stored: bool = False, resumed: bool = False)
     with blaming("problem"):
         objective = experiment.problem.build(seed, experiment.base_dir)
     with blaming("x0"):
-        x0 = None if experiment.x0 is None else objective.space.read_start_points(experiment.x0)
+        x0, space = experiment.x0, objective.space
+        start = None if x0 is None else space.read_start_points(rows_of(x0, space))
     objective = dataclasses.replace(
         objective, on_error=experiment.on_error, eval_timeout=experiment.eval_timeout
     )
@@ -105,7 +107,7 @@ def plan_of(experiment: Experiment, stored: bool = False, resumed: bool = False)
             stall_tol=experiment.stall_tol,
             check_every=experiment.check_every,
             max_time=experiment.max_time,
-            x0=x0,
+            x0=start,
             record_positions=experiment.record_positions,
             record_evaluations=recording,
             cache=cache,

@@ -6,8 +6,8 @@ if pinned. So no rule has to know about any of these.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -51,6 +51,8 @@ class Space:
         true_low, true_high: The bounds of what the objective is given.
         special: `(k, 2)`, the number and kind of each coordinate that `convert` changes.
         names: The variables' names, if they have any.
+        whole: The named variables that were declared as integers or choices.
+        options: Of each choice, by its coordinate, which is an index into them.
     """
 
     low: Floats
@@ -61,6 +63,8 @@ class Space:
     true_high: Floats
     special: Ints
     names: tuple[str, ...] | None = None
+    whole: tuple[int, ...] = ()
+    options: Mapping[int, tuple[Any, ...]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -172,6 +176,9 @@ class Space:
     def describe(self, point: Floats) -> str:
         """A point in true coordinates, to full precision, for a message."""
         values = [repr(value) for value in point[:200].tolist()]
+        for column, options in self.options.items():
+            if column < len(values):
+                values[column] = repr(options[int(point[column])])
         if self.names:
             values = [f"{name}={value}" for name, value in zip(self.names, values, strict=False)]
         return f"[{', '.join(values)}{', ...' if len(point) > len(values) else ''}]"

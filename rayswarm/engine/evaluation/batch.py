@@ -11,7 +11,7 @@ from rayswarm.problems.objective import Failure, Objective
 # After this long in the objective, what has finished is handed on and a halt is looked for.
 PART_SECONDS = 0.01
 
-_NODE = socket.gethostname()
+NODE = socket.gethostname()
 
 
 class Batch(NamedTuple):
@@ -52,7 +52,7 @@ def evaluate_part(
     """Evaluate points, which start at row `first`, for about this long or until one raises."""
     began = time.time()
     fitness, ends, failures, error = objective.evaluate_leading(points, seconds)
-    return Part(slice(first, first + len(fitness)), fitness, failures, began, ends, _NODE), error
+    return Part(slice(first, first + len(fitness)), fitness, failures, began, ends, NODE), error
 
 
 class InPlace:

@@ -108,6 +108,19 @@ class Coordinator:
         examples = {kind: one for each in found[::-1] for kind, one in each.examples.items()}
         return Stretch(summaries, self._champion, logged, failures, examples, checked, stop)
 
+    @property
+    def iteration(self) -> int:
+        """The last that all subswarms have completed."""
+        return self._iteration
+
+    def adopt(self, rows: Floats) -> None:
+        """Between two rounds, take in points with known values, as rows of the archive."""
+        for group in self._groups.every:
+            self._groups.queue(group, SubswarmGroup.remember, rows)
+            self._groups.queue(group, SubswarmGroup.teach, rows)
+        self._groups.spend(1, 0, SubswarmGroup.take_best, rows)
+        self._groups.settle()
+
     def spent(self) -> int:
         """The evaluations made or under way."""
         return min(self._plan.max_evals, self._groups.evals + self._groups.leased)

@@ -21,6 +21,7 @@ from rayswarm.engine.storage.tables import NewRows, Tables
 from rayswarm.errors import InputError
 from rayswarm.numerics.arrays import Floats, Ints
 from rayswarm.numerics.calls import address_of
+from rayswarm.numerics.fitness import ranking
 from rayswarm.policies import migrants
 from rayswarm.policies.selection import SELECT, Select, apply_own, code_of
 from rayswarm.problems.objective import Failure
@@ -314,6 +315,18 @@ class SubswarmGroup:
         migrants.relocate(subswarm.swarm, code, choice, points[:count], inertia, heads)
         self._callback.check(subswarm.status)
         self._rows.migrations.append(heads)
+
+    def take_best(self, rows: Floats) -> None:
+        """Put the first subswarm's worst particle at the best of these points, if that is better."""
+        best, subswarm = rows[ranking(rows[:, cache.VIOLATION : cache.X])[0]], self.subswarms[0]
+        if tuple(best[cache.VIOLATION : cache.X]) < (
+            subswarm.status.lead_violation,
+            subswarm.status.lead,
+        ):
+            self.relocate(
+                self._first, subswarm.space.encode(best[None, cache.X :]), "worst", np.nan, 0
+            )
+            self._rows.migrations.pop()  # No policy sent it.
 
     def evaluate(self, swarm: int, points: Floats) -> Floats:
         subswarm = self._funded(swarm)

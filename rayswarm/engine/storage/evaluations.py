@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from rayswarm.engine.plan import Plan
 from rayswarm.engine.storage.evaluation_log import frames
 from rayswarm.engine.storage.files import replacing
 from rayswarm.problems.space import Space
+from rayswarm.problems.variables import is_plain, label_of
 
 FILE = "evaluations.parquet"
 OWN_COLUMNS = ("number", "swarm", "fun", "violation", "status", "error", "began", "seconds", "node")
@@ -71,12 +72,16 @@ def _table(records: Records, plan: Plan, first: int) -> pa.Table:
     for row, failure in failures.items():
         text = f"{failure.kind}: {failure.message}".encode(errors="backslashreplace").decode()
         status[row], errors[row] = "failed", text
+    space = plan.objective.space
+    variables = list(rows[:, log.X :].T.copy())
+    for column, options in space.options.items():
+        variables[column] = _as_column(options).take(variables[column].astype(np.int64))
     microseconds = (rows[:, log.BEGAN] * 1e6).astype(np.int64)
     return pa.table(
         {
             "number": first + np.arange(len(rows)),
             "swarm": rows[:, SWARM].astype(np.int64),
-            **dict(zip(column_names(plan.objective.space), rows[:, log.X :].T.copy(), strict=True)),
+            **dict(zip(column_names(space), variables, strict=True)),
             "fun": np.where(valued, plan.sign * rows[:, log.VALUE], np.nan),
             "violation": np.where(valued, rows[:, log.VIOLATION], np.nan),
             "status": pa.array(status, pa.string()),
@@ -86,3 +91,9 @@ def _table(records: Records, plan: Plan, first: int) -> pa.Table:
             "node": pa.array(nodes, pa.string()),
         }
     )
+
+
+def _as_column(options: tuple[Any, ...]) -> pa.Array:
+    """Options of one plain type as they are, and any others by their labels."""
+    alike = len(set(map(type, options))) == 1 and all(map(is_plain, options))
+    return pa.array(options if alike else list(map(label_of, options)))

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from rayswarm.engine.state import RunState
+from rayswarm.problems.named import params_of
+from rayswarm.problems.variables import stored_form
 
 FILE = "status.json"
 
@@ -32,6 +34,7 @@ class Heartbeat:
             self._origin = now, fraction
         elif self._origin is not None and fraction > self._origin[1]:
             end = now + (1 - fraction) * (now - self._origin[0]) / (fraction - self._origin[1])
+        space = state.plan.objective.space
         content = {
             "updated": now,
             "host": socket.gethostname(),
@@ -39,6 +42,8 @@ class Heartbeat:
             "nfev": state.nfev,
             "nit": state.nit,
             "x": state.x.tolist(),
+            "params": space.names
+            and {k: stored_form(v) for k, v in params_of(state.x, space).items()},
             "fun": str(state.fun),
             "violation": str(state.violation),
             "failures": dict(state.failures),

@@ -9,6 +9,7 @@ from rayswarm.engine.plan import Plan
 from rayswarm.problems.constraints import linear_constraint
 from rayswarm.problems.objective import Objective
 from rayswarm.problems.space import Space
+from rayswarm.problems.variables import stored_form
 from rayswarm.swarms.rule import Rule
 
 _SPACE = ("low", "high", "start_low", "start_high", "true_low", "true_high", "special")
@@ -23,6 +24,10 @@ def outline_of(plan: Plan) -> dict[str, Any]:
     return {
         "space": {key: getattr(objective.space, key) for key in _SPACE},
         "names": objective.space.names,
+        "whole": objective.space.whole,
+        "options": [
+            (at, list(map(stored_form, each))) for at, each in objective.space.options.items()
+        ],
         "sense": objective.sense,
         "constrained": objective.constrained,
         "swarms": algorithm.names,
@@ -33,7 +38,10 @@ def outline_of(plan: Plan) -> dict[str, Any]:
 
 def stand_in(outline: dict[str, Any]) -> Plan:
     """A plan that names and measures things as the real one did, and cannot be run."""
-    space = Space(**outline["space"], names=outline["names"] and tuple(outline["names"]))
+    names, options = outline["names"], {at: tuple(each) for at, each in outline["options"]}
+    space = Space(
+        **outline["space"], names=names and tuple(names), whole=outline["whole"], options=options
+    )
     constraint = linear_constraint(np.zeros(space.dim), np.zeros(1), np.zeros(1))
     constraints = (constraint,) * outline["constrained"]
     objective = Objective(_absent, space, outline["sense"], constraints=constraints)

@@ -29,6 +29,7 @@ from rayswarm.engine.storage.heartbeat import Heartbeat, read_heartbeat
 from rayswarm.engine.storage.outline import stand_in
 from rayswarm.engine.storage.snapshot import evals_in
 from rayswarm.errors import InputError
+from rayswarm.problems.variables import stored_form
 
 __all__ = ["library_versions", "load", "locked", "save", "write_atomically"]
 
@@ -67,6 +68,7 @@ def save(directory: Path, result: Result) -> None:
         "format_version": FORMAT_VERSION,
         **{key: value for key, value in result.items() if key not in (*_FRAMES, _EVALUATIONS)},
         "x": result.x.tolist(),
+        "params": result.params and {k: stored_form(v) for k, v in result.params.items()},
         "fun": _json_number(result.fun),
         "fun_stderr": result.fun_stderr and _json_number(result.fun_stderr),
         "violation": _json_number(result.violation),
@@ -106,7 +108,7 @@ def load(directory: str | os.PathLike[str], *, evaluations: bool = True) -> Resu
         content = json.loads(path.read_bytes())
         check_format(content.pop("format_version"), path)
         stored, optima = content.pop("tables"), content["optima"]
-        result = Result({"failures": {}, "finished": True} | content)
+        result = Result({"failures": {}, "finished": True, "params": None} | content)
         result.update(
             x=np.array(content["x"], float),
             fun=float(content["fun"]),

@@ -1,0 +1,21 @@
+"""rayswarm inside other tools. Each needs the extra of its name: `optuna` or `tune`."""
+
+from importlib import import_module
+from typing import Any
+
+from rayswarm.errors import InputError
+
+_HOMES = {"OptunaSampler": "optuna", "TuneSearcher": "tune"}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    try:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    except ImportError as error:
+        raise InputError(
+            f"{name} needs more packages; in rayswarm's clone, run: pip install '.[{_HOMES[name]}]'"
+        ) from error
