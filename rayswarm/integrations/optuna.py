@@ -28,6 +28,9 @@ class OptunaSampler(BaseSampler):
         settings: Further search settings, such as `parallel`, which should be `n_jobs`.
     """
 
+    _space: dict[str, BaseDistribution]
+    _trials: Trials | None
+
     def __init__(self, seed: int | None = None, *, max_evals: int = 200, **settings: Any) -> None:
         self._settings = {"seed": seed, "max_evals": max_evals, **settings}
         self._random = RandomSampler(seed)
@@ -86,8 +89,7 @@ class OptunaSampler(BaseSampler):
 
     def _forget(self, study: str | None) -> None:
         self._study, self._shared = study, IntersectionSearchSpace()
-        self._space: dict[str, BaseDistribution] = {}
-        self._trials: Trials | None = None
+        self._space, self._trials = {}, None
 
 
 def _parameter(distribution: Any) -> Parameter:
