@@ -1,5 +1,5 @@
 # An AWS cluster for `ray up cluster.yaml`, run from this directory: an on-demand head, and spot
-# workers that come and go with demand. Fill in the two REPLACE values. See docs/clusters.md.
+# workers that come and go with demand. Fill in the REPLACE values. See docs/launching.md.
 cluster_name: rayswarm
 max_workers: 16
 upscaling_speed: 4.0
@@ -26,6 +26,8 @@ available_node_types:
       # A group that admits its own members, and SSH from your address alone.
       # Without one, Ray creates a group that opens SSH to the world.
       SecurityGroupIds: &groups [sg-REPLACE]
+      # Without this, Ray gives the head a role with full access to EC2 and S3 in your account.
+      # IamInstanceProfile: {Name: a-profile-of-your-own}
       BlockDeviceMappings: &disk
         - {DeviceName: /dev/sda1, Ebs: {VolumeSize: 100, VolumeType: gp3}}
   spot:
@@ -39,6 +41,15 @@ available_node_types:
       SecurityGroupIds: *groups
       BlockDeviceMappings: *disk
 
+# Every node mounts an EFS file system at /runs, which outlives the head and `ray down`.
+# Give it a mount target in the security group above, in each zone of the region.
+initialization_commands:
+  - >-
+    mountpoint -q /runs || { cloud-init status --wait; sudo apt-get update -q &&
+    sudo apt-get install -qy nfs-common && sudo mkdir -p /runs &&
+    sudo mount -t nfs4 -o nfsvers=4.1,hard,noresvport fs-REPLACE.efs.us-west-2.amazonaws.com:/ /runs &&
+    sudo chown ubuntu /runs; }
+
 file_mounts:
   ~/rayswarm: .
 rsync_exclude: ["**/.git", "**/.git/**"]
@@ -46,17 +57,22 @@ rsync_filter: [.gitignore]
 cluster_synced_files: [~/rayswarm-lock]
 
 # Python and Ray must match on every node, down to the patch level.
+# The libraries that your objective needs go in deploy/requirements.txt.
 setup_commands: []
 head_setup_commands:
   - ~/rayswarm/deploy/install head 3.11.7 2.61.0
 worker_setup_commands:
   - ~/rayswarm/deploy/install worker 3.11.7 2.61.0
 
+# The launcher sets OMP_NUM_THREADS=1, which would give one thread to an evaluation of many CPUs.
 head_start_ray_commands:
   - ray stop
   - >-
-    ulimit -n 65536; ray start --head --port=6379 --dashboard-host=127.0.0.1
+    ulimit -n 65536; unset OMP_NUM_THREADS PYTHONWARNINGS;
+    ray start --head --port=6379 --dashboard-host=127.0.0.1
     --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - ray stop
-  - ulimit -n 65536; ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats
+  - >-
+    ulimit -n 65536; unset OMP_NUM_THREADS PYTHONWARNINGS;
+    ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

@@ -3,4 +3,5 @@
 FROM rayproject/ray:2.61.0-py311
 COPY --chown=ray pyproject.toml README.md LICENSE /tmp/source/
 COPY --chown=ray rayswarm /tmp/source/rayswarm
-RUN pip install --no-cache-dir "ray[default]==2.61.0" /tmp/source
+COPY --chown=ray deploy/requirements.txt /tmp/
+RUN pip install --no-cache-dir "ray[default]==2.61.0" /tmp/source --requirement /tmp/requirements.txt

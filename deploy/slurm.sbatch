@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # One run on a Slurm allocation: `sbatch deploy/slurm.sbatch experiment.yaml runs/a`.
 # Submit it from an activated environment on a shared disk. Submit it again to resume.
-#SBATCH --nodes=4 --ntasks-per-node=1 --exclusive --time=24:00:00
-#SBATCH --requeue --signal=B:TERM@300
+#SBATCH --nodes=4 --ntasks-per-node=1 --exclusive --mem=0 --time=24:00:00
+#SBATCH --no-kill --requeue --signal=B:TERM@300
 set -euo pipefail
 experiment=$1 out=$2
 
@@ -12,13 +12,21 @@ export RAY_AUTH_TOKEN RAY_AUTH_MODE=token
 head=$(hostname)
 export RAY_ADDRESS=$head:6379
 
-ray start --head --port=6379 --include-dashboard=false --disable-usage-stats
-workers=$((SLURM_JOB_NUM_NODES - 1))
-if ((workers)); then
-  # The run takes in each node as it arrives.
-  srun --nodes=$workers --ntasks=$workers --exclude="$SLURMD_NODENAME" --cpu-bind=none \
-    ray start --address="$RAY_ADDRESS" --disable-usage-stats --block &
-fi
+# Many sites set it to 1. Without it, Ray gives an evaluation a thread for each CPU that it reserves.
+unset OMP_NUM_THREADS
+
+# With --block it stays a child of the job, so that Slurm finds and ends it.
+ray start --head --port=6379 --include-dashboard=false --disable-usage-stats --block &
+until ray health-check --address="$RAY_ADDRESS" &>/dev/null; do
+  kill -0 $!
+  sleep 1
+done
+# A step for each node, so that a lost node ends only its own. The run takes in each as it arrives.
+for node in $(scontrol show hostnames "$SLURM_JOB_NODELIST"); do
+  [[ $node == "$SLURMD_NODENAME" ]] ||
+    srun --nodes=1 --ntasks=1 --nodelist="$node" --cpu-bind=none \
+      ray start --address="$RAY_ADDRESS" --disable-usage-stats --block &
+done
 
 # With exec, the signal before the time limit reaches rayswarm, which then writes a checkpoint.
 if [[ -d $out/checkpoint ]]; then
