@@ -15,7 +15,8 @@ export RAY_ADDRESS=$head:6379
 # Many sites set it to 1. Without it, Ray gives an evaluation a thread for each CPU that it reserves.
 unset OMP_NUM_THREADS
 
-# With --block it stays a child of the job, so that Slurm finds and ends it.
+# Without control groups Slurm would leave Ray running, and the next job would find its port taken.
+trap 'kill $(jobs -p) 2>/dev/null || true; wait' EXIT
 ray start --head --port=6379 --include-dashboard=false --disable-usage-stats --block &
 until ray health-check --address="$RAY_ADDRESS" &>/dev/null; do
   kill -0 $!
@@ -28,8 +29,12 @@ for node in $(scontrol show hostnames "$SLURM_JOB_NODELIST"); do
       ray start --address="$RAY_ADDRESS" --disable-usage-stats --block &
 done
 
-# With exec, the signal before the time limit reaches rayswarm, which then writes a checkpoint.
 if [[ -d $out/checkpoint ]]; then
-  exec rayswarm resume "$out"
+  rayswarm resume "$out" &
+else
+  rayswarm run "$experiment" --out "$out" &
 fi
-exec rayswarm run "$experiment" --out "$out"
+run=$!
+# At the signal before the time limit, rayswarm writes a checkpoint. The signal ends the first wait.
+trap 'kill -TERM $run' TERM
+wait $run || wait $run

@@ -1,15 +1,19 @@
 """The `problem:` part of an experiment, and the objective that it stands for."""
 
 import dataclasses
+import hashlib
+import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from difflib import get_close_matches
 from functools import partial
+from itertools import count, product
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     ConfigDict,
     Field,
@@ -33,8 +37,13 @@ from rayswarm.problems.constraints import (
 from rayswarm.problems.named import ByName
 from rayswarm.problems.objective import Form, Objective
 from rayswarm.problems.problem import Problem
-from rayswarm.problems.program import Program
+from rayswarm.problems.programs.command import Command
+from rayswarm.problems.programs.inputs import Inputs
+from rayswarm.problems.programs.kept import KeptFolders
+from rayswarm.problems.programs.output import Reading
+from rayswarm.problems.programs.program import Program
 from rayswarm.problems.space import MAX_DIM, Space
+from rayswarm.processes.sandbox import EvaluationFailed
 from rayswarm.settings import SettingError, Settings, fold_name
 
 Function = str | SkipJsonSchema[Callable[..., Any]]
@@ -44,29 +53,58 @@ _OR_BY_NAME = BeforeValidator(
 )
 
 
+def _check_pattern(pattern: str) -> str:
+    try:
+        groups = re.compile(pattern).groups
+    except re.error as error:
+        raise InputError(f"not a regular expression: {error}") from None
+    if groups > 1:
+        raise InputError("only the value may be a group; write the others as (?:...)")
+    return pattern
+
+
+Pattern = Annotated[str, AfterValidator(_check_pattern)]
+
+
 class ConstraintSettings(Settings):
-    """Limits on what a function returns, or on a weighted sum of the variables."""
+    """Limits on what a function returns, on a weighted sum, or on a program's output."""
 
     function: Function | None = None
     coefficients: list[float] | dict[str, float] | None = None
+    pattern: Pattern | None = None
+    output: str | None = None
     min: Limit | list[Limit] | None = None
     max: Limit | list[Limit] | None = None
     equals: float | list[float] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (self.function is None) == (self.coefficients is None):
-            raise InputError("a constraint has either 'function' or 'coefficients'")
+        if (self.function is not None) + (self.coefficients is not None) + self.is_reading != 1:
+            raise InputError(
+                "a constraint has either 'function' or 'coefficients', or is read from a "
+                "program with 'pattern' or 'output'"
+            )
         if (self.equals is None) == (self.min is None and self.max is None):
             raise InputError("a constraint has either 'equals', or one or both of 'min' and 'max'")
         return self
 
-    def build(self, space: Space, base_dir: Path) -> Constraint:
+    @property
+    def is_reading(self) -> bool:
+        return bool(self.pattern or self.output)
+
+    def build(
+        self, space: Space, base_dir: Path, readers: Iterator[Callable[..., Any]]
+    ) -> Constraint:
+        """`readers` gives a function for each constraint that is a reading, in turn."""
         low = self.equals if self.min is None else self.min
         high = self.equals if self.max is None else self.max
         limits = read_limits(-np.inf if low is None else low, np.inf if high is None else high)
         if self.function is not None:
             return Constraint(*limits, _callable(self.function, base_dir))
+        if self.is_reading:
+            if len(limits[0]) != 1:
+                raise InputError("one number is read, so each limit must be one number")
+            return Constraint(*limits, next(readers))
         weights = self.coefficients
         if isinstance(weights, dict):
             names = space.variable_names
@@ -86,7 +124,14 @@ class ProblemSettings(Settings):
     name: str | None = None
     objective: Function | None = None
     command: Annotated[list[str], Field(min_length=1)] | None = None
-    pattern: str | None = None
+    pattern: Pattern | None = None
+    output: str | None = Field(None, description="The file with the value, if it is not printed")
+    decimal: Literal[".", ","] | None = Field(None, description="In what the program writes")
+    folder: str | None = Field(None, description="Copied for each evaluation")
+    templates: list[str] | dict[str, str] | None = Field(
+        None, description="Input files with {variables}, or a mapping from names to such files"
+    )
+    keep: str | None = Field(None, description="Where the best and the failed folders go")
 
     dim: Annotated[int, Field(ge=1, le=MAX_DIM)] | None = None
     bounds: Annotated[list[Pair] | Pair | None, _OR_BY_NAME] = None
@@ -131,16 +176,10 @@ class ProblemSettings(Settings):
             raise InputError("expected 'min' or 'max', not an empty value")
         return sense
 
-    @field_validator("pattern")
+    @field_validator("templates", mode="before")
     @classmethod
-    def _check_pattern(cls, pattern: str | None) -> str | None:
-        try:
-            groups = re.compile(pattern or "").groups
-        except re.error as error:
-            raise InputError(f"not a regular expression: {error}") from None
-        if groups > 1:
-            raise InputError("only the value may be a group; write the others as (?:...)")
-        return pattern
+    def _read_templates(cls, templates: Any) -> Any:
+        return [templates] if isinstance(templates, str) else templates
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -154,8 +193,12 @@ class ProblemSettings(Settings):
             for other in others:
                 if getattr(self, key) and getattr(self, other):
                     raise SettingError(f"{other!r} cannot be used together with {key!r}", other)
-        if self.pattern and not self.command:
-            raise SettingError("'pattern' is for the output of a 'command'", "pattern")
+        if not self.command:
+            for key in ("pattern", "output", "decimal", "folder", "templates", "keep"):
+                if getattr(self, key):
+                    raise SettingError(f"{key!r} is for a 'command'", key)
+            for number in self._read_constraints():
+                raise SettingError("only a 'command' has output to read", "constraints", number)
         return self
 
     def build(self, seed: int, base_dir: Path) -> Objective:
@@ -174,14 +217,16 @@ class ProblemSettings(Settings):
                 raise SettingError("'bounds' is missing: a (low, high) pair for each dimension")
             space = given
             if self.command:
-                with blaming("command"):
-                    function = Program.of(self.command, space, base_dir, self.pattern)
+                function = self._program(self.command, space, base_dir, seed)
             own = Objective(function, space, **_declared_by(function))
         constraints = list(own.constraints)
+        readers = (partial(Program.reported, function, number) for number in count(1))
         item: ConstraintSettings | Constraint
         for number, item in enumerate(self.constraints):  # type: ignore[assignment]
             with blaming("constraints", number):
-                built = item if isinstance(item, Constraint) else item.build(space, base_dir)
+                built = (
+                    item if isinstance(item, Constraint) else item.build(space, base_dir, readers)
+                )
                 built.check_dim(space.dim)
             constraints.append(built)
         form: Form = "rows" if self.batch else "columns" if self.vectorized else "point"
@@ -207,6 +252,67 @@ class ProblemSettings(Settings):
             constraints=tuple(constraints),
             equality_tol=own.equality_tol if self.equality_tol is None else self.equality_tol,
         )
+
+    def _read_constraints(self) -> dict[int, ConstraintSettings]:
+        """Those that a program reports, by their place in the list."""
+        return {
+            number: item
+            for number, item in enumerate(self.constraints)
+            if isinstance(item, ConstraintSettings) and item.is_reading
+        }
+
+    def _program(self, words: list[str], space: Space, base_dir: Path, seed: int) -> Program:
+        names = space.variable_names
+        keep = _path(self.keep, base_dir) if self.keep else None
+        inputs = self._inputs(names, base_dir, [keep] if keep else [])
+        with blaming("output"):
+            value_file = inputs.reserve(self.output) if self.output else None
+        readings = [Reading(value_file, self.pattern, self.decimal or ".")]
+        for number, item in self._read_constraints().items():
+            with blaming("constraints", number):
+                file = inputs.reserve(item.output) if item.output else value_file
+            readings.append(Reading(file, item.pattern, self.decimal or "."))
+        with blaming("command"):
+            command = Command.of(words, names, base_dir, inputs, [each.file for each in readings])
+        program = Program(command, space, tuple(readings), inputs)
+        with blaming("templates"):
+            try:
+                for template, corner in product(
+                    inputs.templates.values(), (space.true_low, space.true_high)
+                ):
+                    template.fill(program.values(corner))
+            except EvaluationFailed as error:
+                raise InputError(f"at the bounds, {error}") from None
+        if keep:
+            # Not the paths of the files, since a run may be moved before it is resumed.
+            scripts = [path.read_bytes() for path in command.files]
+            box = space.true_low.tolist(), space.true_high.tolist()
+            limits = [
+                (item.min, item.max, item.equals) for item in self._read_constraints().values()
+            ]
+            run = repr((seed, words, scripts, box, self.sense or "min", limits, program.digest()))
+            program.kept = KeptFolders(keep, hashlib.sha256(run.encode()).hexdigest()[:16])
+            with blaming("keep"):
+                program.kept.check()
+        return program
+
+    def _inputs(self, names: tuple[str, ...], base_dir: Path, left_out: list[Path]) -> Inputs:
+        inputs = Inputs()
+        folder = _path(self.folder, base_dir) if self.folder else None
+        if folder:
+            with blaming("folder"):
+                inputs.add_folder(folder, left_out)
+        targets = list(self.templates) if isinstance(self.templates, dict) else None
+        sources = self.templates.values() if isinstance(self.templates, dict) else self.templates
+        for number, written in enumerate(sources or ()):
+            source = _path(written, base_dir)
+            if folder and not source.is_relative_to(folder) and (folder / written).is_file():
+                source = folder / written
+            inside = folder and source.is_relative_to(folder) and source.relative_to(folder)
+            name = targets[number] if targets else str(inside or source.name)
+            with blaming("templates"):
+                inputs.add_template(name, source, names)
+        return inputs
 
     def _function(self, base_dir: Path) -> Any:
         if self.name is None:
@@ -249,6 +355,10 @@ _EXCLUDES = {
     "name": ("args", "batch", "vectorized"),
     "command": ("args", "batch", "vectorized"),
 }
+
+
+def _path(written: str, base_dir: Path) -> Path:
+    return Path(os.path.abspath(base_dir / Path(written.strip()).expanduser()))
 
 
 def _declared_by(function: Any) -> dict[str, Any]:

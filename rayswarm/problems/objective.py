@@ -1,6 +1,8 @@
 """The one place where a user's function is called, and where its faults are handled."""
 
 import math
+import shutil
+import tempfile
 import time
 import traceback
 from collections.abc import Callable
@@ -17,7 +19,7 @@ from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import NO_FITNESS, set_fitness
 from rayswarm.problems.constraints import Constraint, compile_constraints, read_constraints
 from rayswarm.problems.problem import Problem
-from rayswarm.problems.program import Program
+from rayswarm.problems.programs.program import Program
 from rayswarm.problems.returns import WrongReturn, read_value, read_values
 from rayswarm.problems.space import Space
 from rayswarm.processes.randomness import is_first_copy, reseed
@@ -116,7 +118,7 @@ class Objective:
     @property
     def files(self) -> list[Path]:
         """The user's files, other than imported modules, that a worker elsewhere needs."""
-        return self.function.files if isinstance(self.function, Program) else []
+        return self.function.command.files if isinstance(self.function, Program) else []
 
     @property
     def isolated(self) -> bool:
@@ -218,14 +220,36 @@ class Objective:
         if self._sandbox is None or self._sandbox.closed:
             reseeded = self._replays or not is_first_copy(self._users_objects)
             self._sandbox = Sandbox(self._prepare_child, self.eval_timeout, _load_kernels, reseeded)
+        if isinstance(self.function, Program):
+            return self._evaluate_program(self.function, self._sandbox, point)
+        return self._ask_child(self._sandbox, point, None)
+
+    def _evaluate_program(self, program: Program, sandbox: Sandbox, point: Floats) -> Leading:
+        """Its folder is ours and not the child's, since it must outlast a time-out."""
+        place = Path(tempfile.mkdtemp(dir=sandbox.scratch))
         try:
-            fitness, failures = self._sandbox(point.tolist())
+            leading = self._ask_child(sandbox, point, place)
+        except Exception as error:
+            if kept := program.keep(place, point, None, str(error)):
+                error.args = (f"{error} Its folder is kept as {kept}.",)
+            raise
+        else:
+            fitness = leading.fitness[0].tolist()
+            cause = leading.failures[0].message if leading.failures else "a number was NaN"
+            program.keep(place, point, None if tuple(fitness) == NO_FITNESS else fitness, cause)
+            return leading
+        finally:
+            shutil.rmtree(place, ignore_errors=True)
+
+    def _ask_child(self, sandbox: Sandbox, point: Floats, place: Path | None) -> Leading:
+        try:
+            fitness, failures = sandbox((point.tolist(), place))
         except RunnerLost as error:
             self._skip_or_raise(error, "The objective", point[None])
             fitness, failures = [NO_FITNESS], self._take_failures(point[None])
         return Leading(np.array(fitness), [time.time()], failures, None)
 
-    def _prepare_child(self) -> Callable[[list[float]], Any]:
+    def _prepare_child(self) -> Callable[[Any], Any]:
         """Compile everything now, so that it does not count against the time-out."""
         if is_jitted(self.function):
             replace(self, constraints=(), eval_timeout=None).native()
@@ -235,7 +259,10 @@ class Objective:
             self.function(self.space.decode(self.space.start_low))
         return self._answer_parent
 
-    def _answer_parent(self, point: list[float]) -> tuple[Any, dict[int, Failure]]:
+    def _answer_parent(self, request: tuple[list[float], Any]) -> tuple[Any, dict[int, Failure]]:
+        point, place = request
+        if isinstance(self.function, Program):
+            self.function.place = place
         leading = self._evaluate_here(np.array([point]), math.inf)
         if leading.error is not None:
             raise leading.error

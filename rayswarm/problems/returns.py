@@ -2,6 +2,7 @@
 
 import numbers
 import reprlib
+import warnings
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,22 @@ def read_numbers(returned: Any) -> Floats | None:
         # Objects are Fractions, Decimals and the like. numpy alone would also take None and "1.5".
         if array.dtype.kind in "fiub" or all(map(_is_real, array.flat)):
             return array.astype(np.float64)
-    except (TypeError, ValueError, OverflowError):
+    except (TypeError, ValueError, OverflowError, RuntimeError):
+        pass
+    return _read_one_by_one(returned)
+
+
+def _read_one_by_one(returned: Any) -> Floats | None:
+    """For what `float` takes and numpy does not, such as a tensor on a GPU or with a gradient."""
+    try:
+        if hasattr(returned, "tolist") and not isinstance(returned, np.ndarray | np.generic):
+            return read_numbers(returned.tolist())
+        if isinstance(returned, list | tuple):
+            parts = [read_numbers(part) for part in returned]
+            return None if any(part is None for part in parts) else np.array(parts, np.float64)
+        if _is_real(returned) and not isinstance(returned, np.ndarray):
+            return np.array(float(returned))
+    except (TypeError, ValueError, OverflowError, RuntimeError):
         pass
     return None
 
@@ -41,7 +57,8 @@ def read_numbers(returned: Any) -> Floats | None:
 def _is_real(value: Any) -> bool:
     if isinstance(value, numbers.Complex):
         return isinstance(value, numbers.Real)
-    return hasattr(value, "__float__") and not isinstance(value, str | bytes)
+    converts = hasattr(value, "__float__") or hasattr(value, "__index__")
+    return converts and not isinstance(value, str | bytes)
 
 
 def read_value(returned: Any) -> float:
@@ -59,4 +76,17 @@ def read_values(returned: Any, count: int, columns: bool) -> Floats:
         advice = "vectorized=True passes (D, n)" if columns else "batch=True passes (n, D)"
         expected = f"one real number for each point, shape ({count},)"
         raise wrong_return("the objective", expected, returned, f"; {advice}")
+    if _is_shuffled(returned, count):
+        warnings.warn(
+            "the objective returned its values with a shuffled index, and they are taken in the "
+            "order that they stand; if the index numbers the points, return them .sort_index()",
+            stacklevel=1,
+        )
     return values.ravel()
+
+
+def _is_shuffled(returned: Any, count: int) -> bool:
+    if not hasattr(returned, "sort_index"):
+        return False
+    labels, in_order = returned.index.tolist(), list(range(count))
+    return labels != in_order and set(labels) == set(in_order)

@@ -18,6 +18,7 @@ from rayswarm.errors import InputError
 from rayswarm.numerics.arrays import Bools, Floats, Ints
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.elementary import exp, log
+from rayswarm.problems.layouts import read_pairs
 
 MAX_DIM = 100_000
 # Squared distances between particles must not overflow.
@@ -190,8 +191,7 @@ def read_bounds(bounds: Any, names: Sequence[str] | None = None, finite: bool = 
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
     if isinstance(bounds, str | dict) or not np.iterable(bounds):
         raise InputError(f"bounds must be a (low, high) pair for each dimension, not {bounds!r}")
-    bounds = bounds.to_numpy() if hasattr(bounds, "to_numpy") else bounds
-    pairs = bounds.tolist() if isinstance(bounds, np.ndarray) else list(bounds)
+    pairs = read_pairs(bounds)
     if not 1 <= len(pairs) <= MAX_DIM:
         raise InputError(f"bounds has {len(pairs):,} dimensions; 1 to {MAX_DIM:,} are allowed")
     box = np.array([_read_pair(pair, column, names) for column, pair in enumerate(pairs)])

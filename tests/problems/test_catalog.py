@@ -90,5 +90,5 @@ def test_bad_input_names_its_cause(name, parameters, message):
 )
 def test_a_missing_extra_gets_the_install_command(monkeypatch, name, module):
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(InputError, match=rf"pip install 'rayswarm\[{module.split('.')[0]}\]'"):
+    with pytest.raises(InputError, match=rf"pip install '\.\[{module.split('.')[0]}\]'"):
         problem(name)

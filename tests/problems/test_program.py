@@ -1,15 +1,23 @@
+import argparse
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from rayswarm.errors import InputError
-from rayswarm.problems.program import Program
-from rayswarm.problems.space import Space
+from rayswarm.experiment.problem_settings import ProblemSettings
 from rayswarm.processes.sandbox import EvaluationFailed
 
-SPACE = Space.of([(0, 1), (1, 9)], integrality=[False, True], names=["width", "layers"])
+VARIABLES = [
+    {"name": "width", "bounds": [0, 1]},
+    {"name": "layers", "bounds": [1, 9], "type": "int"},
+]
 POINT = np.array([0.1 + 0.2, 4.0])
+
+
+def program_of(command, directory, **keys):
+    settings = ProblemSettings(command=command, variables=VARIABLES, **keys)
+    return settings.build(1, directory).function
 
 
 def script(directory, text):
@@ -22,14 +30,14 @@ def script(directory, text):
 def test_arguments_arrive_exactly_and_without_a_shell(tmp_path):
     script(tmp_path, f'printf "%s\\n" "$@" > {tmp_path}/seen; echo 1')
     command = ["./simulate", "--n={layers}", "{x}", "$HOME; *", "{{width}}"]
-    Program.of(command, SPACE, tmp_path)(POINT)
+    program_of(command, tmp_path)(POINT)
     seen = (tmp_path / "seen").read_text().splitlines()
     assert seen == ["--n=4", "0.30000000000000004", "4", "$HOME; *", "{width}"]
 
 
 def test_each_evaluation_has_an_empty_directory_that_is_removed(tmp_path):
     script(tmp_path, f"pwd >> {tmp_path}/seen; ls | wc -l; touch result")
-    program = Program.of(["simulate", "{x}"], SPACE, tmp_path)
+    program = program_of(["simulate", "{x}"], tmp_path)
     assert [program(POINT), program(POINT)] == [0, 0]
     first, second = map(Path, (tmp_path / "seen").read_text().splitlines())
     assert first != second
@@ -46,7 +54,7 @@ def test_each_evaluation_has_an_empty_directory_that_is_removed(tmp_path):
 )
 def test_the_value_is_read_from_the_output(tmp_path, output, pattern, value):
     script(tmp_path, f"printf '{output}'")
-    assert Program.of(["./simulate", "{x}"], SPACE, tmp_path, pattern)(POINT) == value
+    assert program_of(["./simulate", "{x}"], tmp_path, pattern=pattern)(POINT) == value
 
 
 @pytest.mark.parametrize(
@@ -61,7 +69,7 @@ def test_the_value_is_read_from_the_output(tmp_path, output, pattern, value):
 def test_no_value_is_guessed(tmp_path, text, message):
     script(tmp_path, text)
     with pytest.raises(EvaluationFailed, match=message):
-        Program.of(["./simulate", "{x}"], SPACE, tmp_path)(POINT)
+        program_of(["./simulate", "{x}"], tmp_path)(POINT)
 
 
 @pytest.mark.parametrize(
@@ -75,14 +83,64 @@ def test_no_value_is_guessed(tmp_path, text, message):
 )
 def test_a_wrong_command_is_refused_before_it_runs(tmp_path, command, message):
     with pytest.raises(InputError, match=message):
-        Program.of(command, SPACE, tmp_path)
+        program_of(command, tmp_path)
 
 
 def test_a_worker_without_the_original_runs_its_copy(tmp_path, monkeypatch):
     original = script(tmp_path, "echo 5")
-    program = Program.of(["./simulate", "{x}"], SPACE, tmp_path)
-    assert program.files == [original]
+    program = program_of(["./simulate", "{x}"], tmp_path)
+    assert program.command.files == [original]
     (tmp_path / "copy").mkdir()
     original.rename(tmp_path / "copy" / "simulate").chmod(0o644)
     monkeypatch.syspath_prepend(tmp_path / "copy")
     assert program(POINT) == 5
+
+
+@pytest.mark.parametrize("value", [-3e-10, -1.2345678901234567e-300, -1e22, 3e-10])
+def test_argparse_takes_every_number(tmp_path, value):
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--width", type=float)
+    command = program_of(["echo", "--width", "{width}"], tmp_path).command
+    assert parser.parse_args(command.arguments({"width": value})[1:]).width == value
+
+
+DECK = (
+    "\ufeffgröße {{ a: {1, 2} }} ${width} {{width}} {other}\r\n"
+    "w = {width} n={layers:3d}|{width:8.2E}"
+)
+FILLED = (
+    "\ufeffgröße {{ a: {1, 2} }} ${width} {width} {other}\r\nw = 0.30000000000000004 n=  4|3.00E-01"
+)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "cp1252"])
+def test_a_template_changes_only_in_its_variables(tmp_path, encoding):
+    (tmp_path / "deck.in").write_bytes(DECK.encode(encoding, "ignore"))
+    script(tmp_path, f'cp "$1" {tmp_path}/seen; echo 1')
+    program_of(["./simulate", "deck.in"], tmp_path, templates=["deck.in"])(POINT)
+    assert (tmp_path / "seen").read_bytes() == FILLED.encode(encoding, "ignore")
+
+
+@pytest.mark.parametrize(
+    ("deck", "keys", "message"),
+    [
+        ("{{ width }}", {}, "uses no variable"),
+        ("{width}", {}, r"a template has \{layers\}"),
+        ("{width:4.3f} {layers}", {}, "wider"),
+        ("{width:d} {layers}", {}, "no format"),
+        ("{width} {layers}", {"output": "../out"}, "inside the evaluation's folder"),
+        ("{width} {layers}", {"folder": "absent"}, "no directory"),
+        ("{width} {layers}", {"keep": "."}, "would be replaced"),
+    ],
+)
+def test_wrong_files_are_refused_before_any_work(tmp_path, deck, keys, message):
+    (tmp_path / "best").mkdir()
+    (tmp_path / "deck").write_text(deck)
+    with pytest.raises(InputError, match=message):
+        program_of(["cat", "deck"], tmp_path, templates="deck", **keys)
+
+
+def test_an_old_output_in_the_models_folder_is_never_read(tmp_path):
+    (tmp_path / "out").write_text("7")
+    with pytest.raises(EvaluationFailed, match="wrote no out"):
+        program_of(["true", "{x}"], tmp_path, folder=".", output="out")(POINT)

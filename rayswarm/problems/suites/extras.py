@@ -13,5 +13,6 @@ def import_extra(module: str, problem: str) -> ModuleType:
         return import_module(module)
     except ModuleNotFoundError as error:
         raise InputError(
-            f"{problem} needs the {package} package; run: pip install 'rayswarm[{package}]'"
+            f"{problem} needs the {package} package; in rayswarm's clone, run: "
+            f"pip install '.[{package}]'"
         ) from error

@@ -83,7 +83,7 @@ def test_cec2006_has_its_published_optima(name, best, active):
 
 @pytest.mark.parametrize("number", [1, 4, 6, 8, 11])
 def test_cec2006_equals_pygmo(number):
-    pygmo = pytest.importorskip("pygmo")
+    pygmo = pytest.importorskip("pygmo", reason="it has wheels for Linux only")
     source = pygmo.problem(pygmo.cec2006(number))
     made = problem(f"g{number:02}")
     np.testing.assert_array_equal(made.bounds.T, source.get_bounds())

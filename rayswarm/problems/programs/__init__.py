@@ -1,0 +1,1 @@
+"""External programs as objectives: their arguments, input files, output and folders."""

@@ -1,0 +1,120 @@
+"""An external program as the objective."""
+
+import hashlib
+import subprocess
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from rayswarm.numerics.arrays import Floats
+from rayswarm.problems.named import params_of
+from rayswarm.problems.programs.command import Command
+from rayswarm.problems.programs.inputs import Inputs
+from rayswarm.problems.programs.kept import KeptFolders
+from rayswarm.problems.programs.output import Reading, read_end
+from rayswarm.problems.programs.template import Value
+from rayswarm.problems.space import Space
+from rayswarm.problems.variables import label_of
+from rayswarm.processes.sandbox import EvaluationFailed, describe_exit
+
+# Files and not pipes: a process left in the background would keep a pipe open for ever.
+STDOUT, STDERR = "rayswarm-stdout.txt", "rayswarm-stderr.txt"
+
+
+@dataclass(eq=False)
+class Program:
+    """Runs a command in a folder of its own, and reads numbers from what it writes.
+
+    Attributes:
+        readings: The value's, and then those of the constraints.
+        place: An empty directory for the next evaluation, whose owner keeps or removes it. The
+            folder is `place / "folder"`, and the two streams lie beside it, out of its sight.
+        numbers: What the last evaluation gave for each reading.
+    """
+
+    command: Command
+    space: Space
+    readings: tuple[Reading, ...] = (Reading(),)
+    inputs: Inputs = field(default_factory=Inputs)
+    kept: KeptFolders | None = None
+    place: Path | None = None
+    numbers: list[float] = field(default_factory=list)
+
+    def digest(self) -> str:
+        """Changes with the variables, the readings and the content of the input files."""
+        inputs = self.inputs
+        names = self.space.variable_names
+        digest = hashlib.sha256(repr((names, self.readings, inputs.templates)).encode())
+        for name, content in sorted(inputs.files.items()):
+            digest.update(repr(name).encode())
+            digest.update(content if isinstance(content, bytes) else b"%d" % content.stat().st_size)
+        return digest.hexdigest()
+
+    def __call__(self, point: Floats) -> float:
+        self.numbers = [float("nan")] * len(self.readings)
+        if self.place is not None:
+            self.numbers = self._run(point, self.place)
+        else:
+            with tempfile.TemporaryDirectory(
+                prefix="rayswarm-", ignore_cleanup_errors=True
+            ) as place:
+                self.numbers = self._run(point, Path(place))
+        return self.numbers[0]
+
+    def reported(self, reading: int, point: Floats) -> float:
+        """A constraint's function: a number from the evaluation that has just been made."""
+        return self.numbers[reading]
+
+    def values(self, point: Floats) -> dict[str, Value]:
+        """The variables by name. An option that is not a number is its text."""
+        values: dict[str, Value] = {}
+        for column, (name, value) in enumerate(params_of(point, self.space).items()):
+            if column in self.space.options:
+                values[name] = value if type(value) in (int, float) else label_of(value)
+            else:
+                values[name] = int(value) if self.space.integrality[column] else value
+        return values
+
+    def keep(
+        self, place: Path, point: Floats, fitness: list[float] | None, cause: str | None
+    ) -> Path | None:
+        """Keep an evaluation's folder if it is the best, or has no `fitness` because it failed.
+
+        Returns where a failed one now is.
+        """
+        folder = place / "folder"
+        if self.kept is None or not folder.is_dir():
+            return None
+        for stream in (STDOUT, STDERR):
+            if (place / stream).exists():
+                (place / stream).rename(folder / stream)
+        if fitness is None:
+            return self.kept.add_failed(folder, {"x": self.values(point), "error": cause})
+        self.kept.offer_best(folder, {"x": self.values(point)}, fitness)
+        return None
+
+    def _run(self, point: Floats, place: Path) -> list[float]:
+        values, folder = self.values(point), place / "folder"
+        folder.mkdir()
+        self.inputs.write(folder, values)
+        arguments = self.command.arguments(values)
+        with (place / STDOUT).open("wb") as stdout, (place / STDERR).open("wb") as stderr:
+            status = subprocess.call(
+                arguments, cwd=folder, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr
+            )
+
+        def failure(what: str) -> EvaluationFailed:
+            said = read_end(place / STDERR) or read_end(place / STDOUT) or "it printed nothing"
+            return EvaluationFailed(
+                f"{subprocess.list2cmdline(arguments):.500} {what}: {said[-2000:]}"
+            )
+
+        if status:
+            raise failure(describe_exit(status))
+        texts = {}
+        for file in dict.fromkeys(reading.file for reading in self.readings):
+            path = place / STDOUT if file is None else folder / file
+            if not path.is_file():
+                raise failure(f"wrote no {file}")
+            texts[file] = read_end(path)
+        return [reading.read(texts[reading.file]) for reading in self.readings]
