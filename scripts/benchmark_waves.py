@@ -6,22 +6,36 @@ figures. Needs the `benchmark` extra. Set OMP_NUM_THREADS=1.
 
 import argparse
 import contextlib
+import itertools
 import json
 import logging
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import ioh
 import numpy as np
 import pandas as pd
 from benchmark_auto import Finished, minimize, show
 
+from rayswarm.engine.ray.executor import RayExecutor
+
 TARGETS = np.logspace(3, -2, 21)
 # How far the optimum lies from the nearer wall, as a share of the range.
 NEAREST_WALL, FARTHEST_WALL = 0.03, 0.15
+# The mode, and how many times as long the longest evaluation takes as the shortest.
+RAY_CASES = ("sync", 10), ("async", 10), ("sync", 1)
+PARTS = {
+    "shape": ("process", {"_RATE": 0.0}),
+    "warp": ("process", {"_KNEES": np.array([1e4])}),
+    "descent": ("candidates", {"_NEWTON_STEPS": 0}),
+    "hops": ("search", {"_HOPS": 0.0}),
+    "restarts": ("search", {"_LEAST_MOVE": 0.0}),
+}
 
 
 class Trial:
@@ -55,9 +69,16 @@ class Trial:
         return errors + self.problem.optimum.y
 
 
-def run_auto(trial: Trial, **options: Any) -> None:
-    options = {"parallel": trial.workers, "max_evals": trial.max_evals} | options
-    minimize(trial, [(0, 1)] * trial.dim, batch=True, seed=trial.seed, executor="local", **options)
+def run_auto(trial: Trial) -> None:
+    options = {"parallel": trial.workers, "max_evals": trial.max_evals, "seed": trial.seed}
+    minimize(trial, [(0, 1)] * trial.dim, batch=True, executor="local", **options)
+
+
+def run_without(part: str, trial: Trial) -> None:
+    """`auto`, with the constants that give it one of its parts set to do nothing."""
+    module, constants = PARTS[part]
+    with mock.patch.multiple(f"rayswarm.swarms.rules.surrogate.{module}", **constants):
+        run_auto(trial)
 
 
 def run_cma(trial: Trial) -> None:
@@ -132,6 +153,7 @@ SOLVERS: dict[str, Callable[[Trial], None]] = {
     "cma": run_cma,
     "ngiohtuned": run_nevergrad,
     "cobyqa": run_cobyqa,
+    **{f"no-{part}": partial(run_without, part) for part in PARTS},
 }
 KEYS = "instance", "dim", "workers", "waves", "solver", "function"
 
@@ -169,6 +191,69 @@ def score(arguments: argparse.Namespace) -> None:
     show("CPU ms per point", (1e3 * cells.seconds.sum() / cells.evals.sum()).unstack([1, 2]))
 
 
+def slowly(key: tuple[int, int], box: Any, waits: tuple[float, float], point: np.ndarray) -> float:
+    """A trial's error, after a random wait. It needs nothing else from this file on a worker."""
+    time.sleep(np.random.default_rng(point.view(np.uint64)).uniform(*waits))
+    problem = ioh.get_problem(*key, len(point))
+    return problem(box[0] + point * (box[1] - box[0])) - problem.optimum.y
+
+
+def on_ray(arguments: argparse.Namespace) -> None:
+    """Busy workers and the error on real Ray, in the time of so many evaluations."""
+    workers, seconds, rows = arguments.workers, arguments.seconds, {}
+    with RayExecutor(workers=workers) as executor:
+        for function, (mode, spread) in itertools.product(arguments.functions, RAY_CASES):
+            trial = Trial(function, 10, arguments.instance, workers, arguments.waves)
+            waits = 2 * seconds / (1 + spread), 2 * seconds * spread / (1 + spread)
+            result = minimize(
+                partial(slowly, (function, arguments.instance), (trial.low, trial.high), waits),
+                [(0, 1)] * 10,
+                parallel=workers,
+                mode=mode,
+                max_evals=100 * workers,
+                max_time=arguments.waves * seconds,
+                record_evaluations=True,
+                executor=executor,
+                seed=1,
+            )
+            log, span = result.evaluations, arguments.waves * seconds
+            began = (log.began - log.began.min()).dt.total_seconds()
+            in_time = began + log.seconds <= span
+            busy = (np.minimum(began + log.seconds, span) - began).clip(lower=0).sum()
+            rows[function, mode, spread] = (
+                busy / (workers * span),
+                in_time.sum(),
+                log.fun[in_time].min(),
+            )
+    show("On Ray", pd.DataFrame(rows, ["busy", "evaluations", "error"]).T, "{:.3g}")
+
+
+def noisy(arguments: argparse.Namespace) -> None:
+    """True errors under noise of deviation 1, and how often `fun` is within two standard errors."""
+    import cma
+
+    rows = []
+    for function, instance in itertools.product(arguments.functions, range(6, 6 + arguments.runs)):
+        trial, budget = Trial(function, arguments.dim, instance, 1, 1), arguments.max_evals
+        sample = partial(with_noise, trial, np.random.default_rng(trial.seed))
+        options = {"max_evals": budget, "seed": trial.seed, "noisy": True, "batch": True}
+        result = minimize(sample, [(0, 1)] * trial.dim, **options)
+        options = {"bounds": [0, 1], "verbose": -9, "seed": trial.seed}
+        peer = cma.CMAEvolutionStrategy(np.full(trial.dim, 0.5), 0.25, options)
+        while peer.countevals < budget:
+            peer.tell(points := peer.ask(), list(sample(points)))
+        ours, theirs = trial.errors([result.x, peer.result.xfavorite])
+        rows.append((function, ours, theirs, abs(result.fun - ours) <= 2 * result.fun_stderr))
+    table = pd.DataFrame(rows, columns=["function", "auto", "pycma", "covered"])
+    show("Median true error", table.groupby("function")[["auto", "pycma"]].median())
+    wins, covered = (table.auto < table.pycma).sum(), table.covered.sum()
+    print(f"Of {len(table)} runs, {wins} beat pycma and {covered} are within two standard errors.")
+
+
+def with_noise(trial: Trial, rng: np.random.Generator, points: Any) -> np.ndarray:
+    return trial.errors(points) + rng.normal(size=len(points))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True)
@@ -181,6 +266,19 @@ def main() -> None:
     sub.add_argument("--instances", nargs=2, type=int, default=[6, 15], help="first and last")
     sub.add_argument("--functions", nargs="+", type=int, default=range(1, 25))
     sub.add_argument("--cache", type=Path, help="a file that keeps finished runs")
+    sub = commands.add_parser("ray", help=on_ray.__doc__)
+    sub.set_defaults(run=on_ray)
+    sub.add_argument("--functions", nargs="+", type=int, default=[10])
+    sub.add_argument("--instance", type=int, default=6)
+    sub.add_argument("--workers", type=int, default=32)
+    sub.add_argument("--waves", type=int, default=25)
+    sub.add_argument("--seconds", type=float, default=1.0)
+    sub = commands.add_parser("noisy", help=noisy.__doc__)
+    sub.set_defaults(run=noisy)
+    sub.add_argument("--functions", nargs="+", type=int, default=[1, 8, 10, 15])
+    sub.add_argument("--dim", type=int, default=5)
+    sub.add_argument("--max-evals", type=int, default=3000)
+    sub.add_argument("--runs", type=int, default=10)
     arguments = parser.parse_args()
     arguments.run(arguments)
 

@@ -86,6 +86,9 @@ def run(
     parallel: Annotated[
         str | None, Option(metavar="N|auto", help="Evaluations to keep in flight.")
     ] = None,
+    mode: Annotated[
+        str | None, Option(metavar="sync|async", help="With async, no worker waits for another.")
+    ] = None,
     noisy: Annotated[
         bool | None, Option("--noisy", help="Values are samples.", show_default=False)
     ] = None,
@@ -111,7 +114,7 @@ def run(
         )
         settings |= _given(cache=cache, record_evaluations=record_evaluations)
         width = int(parallel) if parallel and parallel.isdecimal() else parallel
-        settings |= _given(parallel=width, noisy=noisy)
+        settings |= _given(parallel=width, mode=mode, noisy=noisy)
         experiment = experiment_of(
             file, algorithm, problem, _given(dim=dim, bounds=bounds), settings
         )

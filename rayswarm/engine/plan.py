@@ -114,6 +114,11 @@ class Plan:
         return any(isinstance(p, Relaxed) and p.mode == "async" for p in self.algorithm.policies)
 
     @property
+    def refill(self) -> int:
+        """The results after which a lone subswarm sends new points. 0 if it waits for all."""
+        return getattr(self.algorithm.rules[0], "refill", 0) if len(self.sizes) == 1 else 0
+
+    @property
     def sees_evaluations(self) -> bool:
         """Whether every point must pass through Python, even to a compiled objective."""
         return self.record_evaluations or self.has_archive or self.known is not None

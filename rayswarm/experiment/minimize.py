@@ -72,6 +72,7 @@ def minimize(
     known: Any = None,
     cache: bool | None = None,
     parallel: int | Literal["auto"] | None = None,
+    mode: Literal["sync", "async"] = "sync",
     noisy: bool = False,
     progress: bool = False,
     **others: Any,
@@ -117,6 +118,8 @@ def minimize(
         cache: A repeated point costs no budget. By default for `auto` when there are integers.
         parallel: How many evaluations `auto` and `niching` keep in flight, or `"auto"` for as many
             as Ray can run. With the seed it fixes the result.
+        mode: With `"async"`, `auto` sends new points as results come back. The result then
+            depends on their timing.
         noisy: Values are samples. `x` is then the likely best point, `fun` the mean of fresh
             samples there, and `fun_stderr` its standard error.
         progress: Show a progress bar, in a notebook or on a terminal.

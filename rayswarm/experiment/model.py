@@ -67,6 +67,9 @@ class Experiment(RunSettings):
     parallel: Annotated[int, Field(ge=1, le=MOST_PARALLEL)] | Literal["auto"] | None = Field(
         None, description="Evaluations that auto and niching keep in flight; auto asks Ray"
     )
+    mode: Literal["sync", "async"] | None = Field(
+        None, description="With async, auto sends new points as results come back"
+    )
     noisy: bool | None = Field(None, description="Whether values are samples, to be averaged")
     known: Annotated[Any, WithJsonSchema({"type": "string"})] = Field(
         None, description="A CSV or Parquet file, or a run directory, of points with their values"

@@ -119,12 +119,15 @@ def plan_of(experiment: Experiment, stored: bool = False, resumed: bool = False)
 def scale_of(experiment: Experiment, max_evals: int, dim: int) -> Scale:
     if experiment.parallel == "auto":
         raise InputError("parallel='auto' needs a Ray to ask; give a number here")
-    return Scale(max_evals, dim, experiment.parallel or 1, bool(experiment.noisy))
+    return Scale(
+        max_evals, dim, experiment.parallel or 1, bool(experiment.noisy), experiment.mode == "async"
+    )
 
 
 def resolved_record(experiment: Experiment, plan: Plan, stored: bool = False) -> dict[str, Any]:
     """The experiment as it is stored: enough to repeat the run."""
-    settled = {"algorithm": plan.algorithm, "noisy": experiment.noisy or None}
+    settled: dict[str, Any] = {"algorithm": plan.algorithm, "noisy": experiment.noisy or None}
+    settled["mode"] = None if experiment.mode == "sync" else experiment.mode
     record = record_of(experiment.model_copy(update=settled))
     record |= {"seed": plan.seed, "max_evals": plan.max_evals}
     record["problem"] |= {"sense": plan.objective.sense, "dim": plan.objective.space.dim}

@@ -8,6 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 from rayswarm.engine.plan import Algorithm
+from rayswarm.errors import InputError
 from rayswarm.experiment.presets import preset
 from rayswarm.swarms.rule import Rule
 from rayswarm.swarms.rules.surrogate.estimate import Estimate
@@ -21,6 +22,7 @@ _MODELLED_WAVES = 1000
 _MODELLED_DIMENSIONS = 100
 # A fit serves at least this many points, which keeps it within 5 ms for each.
 _LEAST_MODEL_BATCH = 3
+_REFILLS_PER_WAVE = 8
 # Up to this width, the batches of every rule fill most of their waves as they are.
 _NARROW = 4
 # In a noisy run: the budget up to which a model searches alone, its share of a larger one, and
@@ -37,6 +39,7 @@ class Scale(NamedTuple):
     dim: int
     parallel: int = 1
     noisy: bool = False
+    asynchronous: bool = False
 
     @property
     def modelled(self) -> bool:
@@ -54,6 +57,8 @@ def is_preset(algorithm: Algorithm, name: str) -> bool:
 def sized(algorithm: Algorithm, scale: Scale) -> Algorithm:
     """What is run. Sizing it again changes nothing."""
     swarms, policies = algorithm.swarms, algorithm.policies
+    if scale.asynchronous:
+        return _asynchronous(algorithm, scale)
     if is_preset(algorithm, "auto") and scale.noisy:
         # Only `cma` averages over noise. On a small budget the estimate does all the searching.
         alone = scale.modelled and scale.max_evals <= _FEW_NOISY
@@ -111,6 +116,23 @@ def _auto(algorithm: Algorithm, scale: Scale) -> dict[str, Any]:
     portfolio["shares"] = {name: portfolio["shares"][name] for name in swarms}
     portfolio["followers"] = [name for name in portfolio["followers"] if name in swarms]
     return {"swarms": list(swarms.values()), "policies": [portfolio]}
+
+
+def _asynchronous(algorithm: Algorithm, scale: Scale) -> Algorithm:
+    """A few points more than workers, so that none waits while the model is fitted."""
+    if len(algorithm.rules) == 1 and getattr(algorithm.rules[0], "refill", 0):
+        return algorithm
+    if not is_preset(algorithm, "auto"):
+        raise InputError("mode 'async' is for auto; islands and master_slave have their own mode")
+    if scale.parallel == 1:
+        raise InputError("mode 'async' needs parallel, the evaluations to keep in flight")
+    if scale.noisy or not scale.modelled:
+        raise InputError(
+            f"mode 'async' takes no noise and at most {_MODELLED_DIMENSIONS} dimensions; drop it"
+        )
+    refill = max(_LEAST_MODEL_BATCH, scale.parallel // _REFILLS_PER_WAVE)
+    model = {"name": "model", "rule": "surrogate", "size": scale.parallel + refill}
+    return Algorithm.model_validate({"swarms": [model | {"refill": refill}]})
 
 
 def _widened(rule: Rule, scale: Scale) -> Rule:

@@ -21,6 +21,9 @@ class Batch(NamedTuple):
     iteration: int
     first: int  # How many evaluations the subswarm has paid for before these.
     points: Floats  # (n, D), in true coordinates. Valid until the batch is answered.
+    # If not 0, an evaluator may return once it has answered so many. It goes on with the rest,
+    # which the subswarm's next batch asks for again.
+    enough: int = 0
 
 
 class Part(NamedTuple):

@@ -63,12 +63,14 @@ class Cached:
         new = np.array(list(firsts.values()))
         found = np.empty((len(new), X + batch.points.shape[1]))
         found[:, SWARM], found[:, X:] = batch.swarm, batch.points[new]
+        answered = np.zeros(len(new), bool)
         for part in self._inner.evaluate(batch._replace(points=batch.points[new])):
-            found[part.rows, VIOLATION:X] = part.fitness
+            found[part.rows, VIOLATION:X], answered[part.rows] = part.fitness, True
             yield part._replace(rows=new[part.rows])
+        new, found = new[answered], found[answered]
         self.found += [found] if self._collects else []
         if self._repeats:
             for row, (violation, value) in zip(new, found[:, VIOLATION:X].tolist(), strict=True):
                 own[keys[row]] = violation, value
-        if twins:
+        if twins := [row for row in twins if keys[row] in own]:
             yield Part(np.array(twins), np.array([own[keys[row]] for row in twins]), {}, paid=False)

@@ -22,7 +22,9 @@ class Callback:
         examples: The first failure of each kind.
     """
 
-    def __init__(self, evaluator: Evaluator, control: Control) -> None:
+    def __init__(self, evaluator: Evaluator, control: Control, enough: int, size: int) -> None:
+        """Of a batch of at most `size` points, `enough` results will do, unless that is 0."""
+        self._enough, self._size = enough, size
         self.gates: dict[int, tuple[Gate, Status]] = {}
         self.failures: dict[int, Counter[str]] = {}
         self.examples: dict[str, Failure] = {}
@@ -33,9 +35,12 @@ class Callback:
     def __call__(self, swarm: int, count: int) -> None:
         try:
             gate, status = self.gates[swarm]
-            batch = Batch(swarm, status.iteration, status.evals, gate.points[:count])
+            enough = self._enough if count <= self._size else 0
+            batch = Batch(swarm, status.iteration, status.evals, gate.points[:count], enough)
             results, paid = gate.results[:count], []
             results.fill(np.inf)
+            if enough:
+                results[:, 1] = np.nan  # Tells a point that is under way from one without a value.
             try:
                 for part in self._evaluator.evaluate(batch):
                     results[part.rows] = part.fitness

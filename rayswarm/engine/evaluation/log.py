@@ -65,7 +65,37 @@ class Logged:
     def evaluate(self, batch: Batch) -> Iterator[Part]:
         if self._keep is None and not self._stored:
             return self._inner.evaluate(batch)
-        return self._evaluate(batch)
+        return self._as_they_arrive(batch) if batch.enough else self._evaluate(batch)
+
+    def _as_they_arrive(self, batch: Batch) -> Iterator[Part]:
+        """Evaluations are numbered in the order of arrival, and replayed in their iteration."""
+        rows = np.arange(len(batch.points))
+        if self._stored and (replayed := self._arrivals(batch)):
+            yield replayed
+            return
+        arrived = 0
+        for part in self._inner.evaluate(batch):
+            self._record(batch, part, arrived + rows[: len(part.fitness)])
+            arrived += len(part.fitness)
+            yield part
+
+    def _arrivals(self, batch: Batch) -> Part | None:
+        open_rows = {point.tobytes(): row for row, point in enumerate(batch.points)}
+        rows: list[int] = []
+        fitness, failures = [], {}
+        while (key := (batch.swarm, batch.first + len(rows))) in self._stored:
+            record, failure = self._stored[key]
+            if record[ITERATION] > batch.iteration:
+                break
+            if (row := open_rows.pop(record[X:].tobytes(), None)) is None:
+                self._report_mismatch(*key)
+                break
+            del self._stored[key]
+            if failure is not None:
+                failures[len(rows)] = failure
+            rows.append(row)
+            fitness.append(record[VIOLATION:X])
+        return Part(np.array(rows), np.array(fitness), failures) if rows else None
 
     def _evaluate(self, batch: Batch) -> Iterator[Part]:
         rows = np.arange(len(batch.points))

@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from rayswarm.engine.evaluation.batch import PART_SECONDS, Batch, Halted, Part, evaluate_part
 from rayswarm.engine.evaluation.log import Records
 from rayswarm.engine.ray.calls import MOST_ATTEMPTS, Actor, ActorLost, call, plain_request
@@ -46,6 +48,9 @@ class _Piece(NamedTuple):
     attempts: int = 0
 
 
+_UNWANTED = _Piece(-1, -1)  # Of an earlier batch. Its worker is busy until it answers.
+
+
 class OnWorkers:
     """The evaluator of a subswarm actor. A batch too quick for a message is evaluated in place.
 
@@ -73,6 +78,7 @@ class OnWorkers:
         self._halt = False
         self._checked_in = 0.0
         self._running: dict[int, _Piece] = {}  # By worker.
+        self._under_way = np.empty((0, 0))  # The batch that pieces may outlast.
         self._lost: list[int] = []
         self._redone = 0
 
@@ -117,8 +123,12 @@ class OnWorkers:
         while done < len(points):
             if self._halt:
                 raise Halted
-            if not self._stays(len(points) - done):
-                yield from self._spread(points, done)
+            if self._running or not self._stays(len(points) - done):
+                if batch.enough and not done:
+                    yield from self._spread(points, self._carry_over(points), batch.enough)
+                else:
+                    self._running = dict.fromkeys(self._running, _UNWANTED)
+                    yield from self._spread(points, [_Piece(done, len(points))], 0)
                 return
             part, error = evaluate_part(self._objective, points[done:], done, PART_SECONDS)
             if part.ends:
@@ -145,20 +155,38 @@ class OnWorkers:
         """Asking for workers takes no time beside one point."""
         return self._timing.mean > self._seconds
 
-    def _spread(self, points: Floats, first: int) -> Iterator[Part]:
-        """Keep each worker of the share on one piece, until all rows from `first` on are back."""
-        waiting, running = [_Piece(first, len(points))], self._running
+    def _carry_over(self, points: Floats) -> list[_Piece]:
+        """Find the points that are still under way in a new batch. The rest are a piece each."""
+        rows = {point.tobytes(): row for row, point in enumerate(points)}
+        for worker, piece in self._running.items():
+            if piece is not _UNWANTED:
+                row = rows.pop(self._under_way[piece.first].tobytes(), None)
+                self._running[worker] = (
+                    _UNWANTED if row is None else piece._replace(first=row, last=row + 1)
+                )
+        self._under_way = points.copy()
+        taken = {piece.first for piece in self._running.values()}
+        return [_Piece(row, row + 1) for row in range(len(points)) if row not in taken]
+
+    def _spread(self, points: Floats, waiting: list[_Piece], enough: int) -> Iterator[Part]:
+        """Keep each worker of the share on one piece, until all or `enough` rows are back."""
+        running, back = self._running, 0
         failure: tuple[int, BaseException] | None = None
         if self._slow or not self._share:
-            self.consult([], len(points) - first)
+            self.consult([], sum(piece.last - piece.first for piece in waiting))
         while waiting or running:
             if not (self._halt or failure):
                 self._send(points, waiting)
             elif not running:
                 break
+            satisfied = 0 < enough <= back and not (self._halt or failure)
             patience = max(0.0, self._checked_in + self._seconds - time.monotonic())
-            for worker, fetch in self._connections.receive(patience):
-                piece = running.pop(worker)
+            answers = list(self._connections.receive(0.0 if satisfied else patience))
+            if satisfied and not answers:
+                return
+            for worker, fetch in answers:
+                if (piece := running.pop(worker)) is _UNWANTED:
+                    continue
                 try:
                     part, error, warm = value_of(fetch())
                 except ActorLost as loss:
@@ -168,7 +196,8 @@ class OnWorkers:
                 if part.ends and warm:
                     self._timing.note(part.ends[-1] - part.began, len(part.fitness))
                 if part.ends:
-                    yield part
+                    back += len(part.fitness)
+                    yield part._replace(rows=slice(piece.first, end))
                 if error is not None and (failure is None or end < failure[0]):
                     failure = end, error
                 elif end < piece.last:

@@ -74,7 +74,9 @@ class SubswarmGroup:
         self._logged = Logged(evaluator, keep, plan.record_evaluations, not plan.asynchronous)
         self._cached = Cached(self._logged, plan.cache, plan.evaluates_in_turn, plan.has_archive)
         looks_up = plan.has_archive or plan.known is not None
-        self._callback = Callback(self._cached if looks_up else self._logged, self._control)
+        self._callback = Callback(
+            self._cached if looks_up else self._logged, self._control, plan.refill, plan.sizes[0]
+        )
         if plan.known is not None:
             self._cached.remember(plan.known)
         self._shared = Shared(plan, numbers, self._callback, native)

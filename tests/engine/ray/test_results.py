@@ -113,6 +113,25 @@ def test_one_swarm_spreads_a_slow_objective_over_all_workers(compare, tmp_path):
     assert len(set(pids[-16:])) == 2
 
 
+def test_an_asynchronous_run_does_not_wait_for_a_straggler(executor, tmp_path):
+    def uneven(x):
+        with open(tmp_path / "calls", "ab", buffering=0) as calls:
+            calls.write(b".")
+            straggles = calls.tell() == 10
+        for _ in range(600 * straggles):  # Until the other worker has done many more.
+            if (tmp_path / "calls").stat().st_size >= 30:
+                (tmp_path / "overtaken").touch()
+                break
+            time.sleep(0.05)
+        time.sleep(0.03)
+        return (x * x).sum()
+
+    options = {"parallel": 2, "mode": "async", "max_evals": 40, "seed": 1}
+    result = rayswarm.minimize(uneven, BOUNDS, executor=executor, **options)
+    assert (tmp_path / "overtaken").exists()
+    assert result.nfev == (tmp_path / "calls").stat().st_size == 40
+
+
 def test_a_fast_objective_is_evaluated_where_its_subswarm_lives(compare, tmp_path):
     def fast(x):
         with open(tmp_path / "calls", "a") as calls:

@@ -61,7 +61,7 @@ class Estimate(ProbingRule):
         if arriving := swarm.status["imported"] and not len(search.archive):
             search.confine(best[0], _FIRST_REGION)
         elif self.repeats == 1:
-            take_in_newcomers(swarm, box, search)
+            take_in_newcomers(swarm, box, search, best[:0])
         points = search.propose(len(swarm.position), best[:0])
         if arriving:
             points[0] = best[0]

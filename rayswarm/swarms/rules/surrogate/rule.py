@@ -27,10 +27,13 @@ class Surrogate(ProbingRule):
         size: The points in a batch.
         neighbors: How many points a model is fitted to. 0 makes it grow with the dimension and
             the size, up to 512. The time grows with its cube.
+        refill: If not 0, it waits only for this many results, and proposes as many new points
+            while the rest are under way. It must then be the only subswarm.
     """
 
-    size: int = Field(4, ge=1, le=4096)
+    size: int = Field(4, ge=1, le=8192)
     neighbors: int = Field(0, ge=0, le=4096)
+    refill: int = Field(0, ge=0, le=4096)
 
     learns: ClassVar[bool] = True
 
@@ -41,7 +44,13 @@ class Surrogate(ProbingRule):
         latin_hypercube(position, box)
 
     def new_state(self, swarm: Swarm) -> State:
-        return Search.new_state(swarm.position.shape[1])
+        under_way = np.isnan(swarm.fitness[:, 1])
+        swarm.best_fitness[under_way] = np.inf
+        pending = Box(swarm).to_unit(swarm.position[under_way])
+        return Search.new_state(swarm.position.shape[1]) | {
+            "pending": pending,
+            "sent": swarm.position[under_way],  # The same, exactly as in search coordinates.
+        }
 
     def advance(self, swarm: Swarm, state: State) -> None:
         size, dim = swarm.position.shape
@@ -49,11 +58,16 @@ class Surrogate(ProbingRule):
         box, fitness = Box(swarm), np.empty((size, 2))
         search = Search(state, box, self.neighbors or usual)
         while next_iteration(swarm):
-            take_in_newcomers(swarm, box, search)
-            points = search.propose(size, np.empty((0, dim)))
-            affordable = swarm.status["limit"] - swarm.status["evals"]
-            probe(swarm, box.to_search(points), fitness, size)
-            search.archive.add(points[:affordable], fitness[:affordable])
+            pending, sent = state["pending"], state["sent"]
+            take_in_newcomers(swarm, box, search, pending)
+            new = search.propose(max(1, size - len(pending)), pending)
+            count = min(size, swarm.status["limit"] - swarm.status["evals"])
+            points = np.concatenate([pending, new])[:count]
+            sent = np.concatenate([sent, box.to_search(new)])[:count]
+            probe(swarm, sent, fitness, count)
+            under_way = np.isnan(fitness[:count, 1])
+            search.archive.add(points[~under_way], fitness[:count][~under_way])
+            state.update(pending=points[under_way], sent=sent[under_way])
 
 
 def latin_hypercube(position: Floats, box: Floats) -> None:
@@ -62,9 +76,10 @@ def latin_hypercube(position: Floats, box: Floats) -> None:
     position[:] = box[0] + (parts * (box[1] - box[0]) + (position - box[0])) / len(position)
 
 
-def take_in_newcomers(swarm: Swarm, box: Box, search: Search) -> None:
-    """The first particles, migrants and guides."""
+def take_in_newcomers(swarm: Swarm, box: Box, search: Search, pending: Floats) -> None:
+    """The first particles, migrants and guides, but for points that are still under way."""
     champion = swarm.gate.champion
     points = box.to_unit(np.vstack([swarm.best_position, champion[POINT:]]))
     fitness = np.vstack([swarm.best_fitness, champion[VIOLATION : VIOLATION + 2]])
-    search.archive.add_unseen(points, fitness)
+    fresh = search.archive.unseen(np.concatenate([pending, points]))[len(pending) :]
+    search.archive.add(points[fresh], fitness[fresh])
