@@ -12,6 +12,7 @@ from rayswarm.errors import InputError
 from rayswarm.experiment.presets import preset
 from rayswarm.swarms.rule import Rule
 from rayswarm.swarms.rules.surrogate.estimate import Estimate
+from rayswarm.swarms.rules.surrogate.rule import Surrogate
 from rayswarm.swarms.rules.surrogate.search import MOST_NEIGHBORS
 
 # A model takes milliseconds for each point. So few evaluations per dimension, or so few waves,
@@ -120,7 +121,7 @@ def _auto(algorithm: Algorithm, scale: Scale) -> dict[str, Any]:
 
 def _asynchronous(algorithm: Algorithm, scale: Scale) -> Algorithm:
     """A few points more than workers, so that none waits while the model is fitted."""
-    if len(algorithm.rules) == 1 and getattr(algorithm.rules[0], "refill", 0):
+    if [isinstance(rule, Surrogate) and rule.refill > 0 for rule in algorithm.rules] == [True]:
         return algorithm
     if not is_preset(algorithm, "auto"):
         raise InputError("mode 'async' is for auto; islands and master_slave have their own mode")
