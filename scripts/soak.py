@@ -1,4 +1,4 @@
-"""Kill a run's actors and its driver at random moments, and check that it ends with the undisturbed result.
+"""Kill a run's actors and its driver at random moments, and check that its result is unchanged.
 
 scripts/offline .venv/bin/python scripts/soak.py              # on a private Ray
 scripts/testbed run python scripts/soak.py --hosts            # kill and cut off hosts too

@@ -99,7 +99,7 @@ class Optimizer:
             return self._presented(self._evaluator.pending())
 
     def ask(self, n: int | None = None) -> Any:
-        """Up to `n` new points, `(k, D)` or a list of dicts. None at all if values must come first."""
+        """Up to `n` new points, `(k, D)` or a list of dicts. Empty if values must come first."""
         if n is not None and not (isinstance(n, Integral) and n >= 0):
             raise InputError(f"n must be a number of points, not {n!r:.60}")
         with self._evaluator.changed:

@@ -88,7 +88,8 @@ def test_a_point_that_was_never_asked_for_is_free_and_draws_the_search(algorithm
 
 FIRST_PROCESS = """
 import os, sys, rayswarm
-optimizer = rayswarm.Optimizer([(-5, 5)] * 3, algorithm="mpso", seed=1, max_evals=300, out=sys.argv[1])
+settings = {"algorithm": "mpso", "seed": 1, "max_evals": 300, "out": sys.argv[1]}
+optimizer = rayswarm.Optimizer([(-5, 5)] * 3, **settings)
 for count in (50, 20):
     points = optimizer.ask()[:count]
     optimizer.tell(points, [float(x @ x + abs(x - x.round()).sum()) for x in points])

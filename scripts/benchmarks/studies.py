@@ -4,7 +4,7 @@ A core counts as busy while it is inside a run's search. Everything else is idle
 trial's record, messages, the journal, the final table. The busy time is the median search times
 the number of runs, so that loading compiled code or being descheduled does not count as work.
 
-Usage: scripts/offline python scripts/benchmark_study.py [--runs 1000] [--workers 2]
+Usage: scripts/offline python scripts/benchmarks/studies.py [--runs 1000] [--workers 2]
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """How runs on Ray scale. Each part prints ratios from within one run, start-up excluded.
 
-scripts/offline .venv/bin/python scripts/benchmark_ray.py [PART...]
+scripts/offline .venv/bin/python scripts/benchmarks/cluster.py [PART...]
 """
 
 import argparse
