@@ -3,6 +3,7 @@
 One cached kernel then serves every objective, compiled or not, and another every rule.
 """
 
+import functools
 from typing import Any
 
 from llvmlite import ir
@@ -22,6 +23,14 @@ def address_of(dispatcher: Any, arguments: tuple[Any, ...] = _BATCH_ARGUMENTS) -
         dispatcher.compile(arguments)
     compiled = dispatcher.overloads[arguments]
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+def address_for(kernel: Any, *arguments: Any) -> int:
+    """Where a kernel is, compiled for these arguments."""
+    return _address_of_kernel(kernel, tuple(map(kernel.typeof_pyval, arguments)))
+
+
+_address_of_kernel = functools.lru_cache(256)(address_of)
 
 
 @intrinsic

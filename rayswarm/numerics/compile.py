@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar, overload
 
 import llvmlite.binding as llvm
+from llvmlite import ir
 from numba import types
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.codegen import JITCodeLibrary
@@ -143,6 +144,17 @@ class _LinkOnlyLibrary(JITCodeLibrary):
     on its own, so only the kernel that Python calls needs to be optimized and assembled."""
 
     _final_module: Any
+
+    def add_ir_module(self, module: ir.Module) -> None:
+        """Most loops are one point long. Taking four vectors at a time would leave half of it to
+        the slow remainder, so every loop is marked to take one."""
+        hint = module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(1)])
+        loop = module.add_metadata([hint])
+        loop.operands = loop, hint
+        for block in (block for function in module.functions for block in function.blocks):
+            if block.terminator.opname == "br":
+                block.terminator.set_metadata("llvm.loop", loop)
+        super().add_ir_module(module)
 
     def _optimize_final_module(self) -> None:
         pass

@@ -7,5 +7,6 @@ POLICIES = {
     "dispersion": "rayswarm.policies.dispersion:Dispersion",
     "islands": "rayswarm.policies.islands:Islands",
     "portfolio": "rayswarm.policies.portfolio:Portfolio",
+    "retry": "rayswarm.policies.retry:Retry",
     "settle": "rayswarm.policies.settle:Settle",
 }

@@ -47,7 +47,7 @@ def new_cursor() -> Ints:
 
 
 def particles_of(migrants: Floats) -> Particles:
-    best, position, velocity = np.hsplit(migrants[:, BODY:], 3)
+    best, position, velocity = migrants[:, BODY:].reshape(len(migrants), 3, -1).swapaxes(0, 1)
     fitness, best_fitness = migrants[:, FITNESS:BODY], migrants[:, VIOLATION:ACCEPTED]
     arrays = (np.array(a, order="C") for a in (position, velocity, fitness, best, best_fitness))
     return Particles._make([*arrays, migrants[:, PARTICLE].astype(np.int64)])

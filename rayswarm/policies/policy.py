@@ -1,5 +1,6 @@
 """The base of every policy."""
 
+import functools
 import inspect
 import logging
 from collections.abc import Iterable
@@ -56,6 +57,7 @@ class Policy(Settings, metaclass=PolicyType):
         super().__setattr__(name, value)
 
     @classmethod
+    @functools.lru_cache(256)
     def declared_by_plugin(cls, name: str) -> bool:
         own = (base for base in cls.__mro__ if not base.__module__.startswith("rayswarm."))
         return any(name in inspect.get_annotations(base) or name in vars(base) for base in own)

@@ -17,6 +17,10 @@ _COLLECTIONS: dict[str, Any] = {
 }
 
 
+class _Unstorable(InputError, TypeError):
+    """A policy keeps something that a checkpoint cannot hold."""
+
+
 def pack_state(state: State) -> dict[str, Any]:
     """A copy of what a policy remembers, as arrays and JSON, with its types noted."""
     packed = {}
@@ -24,7 +28,7 @@ def pack_state(state: State) -> dict[str, Any]:
         try:
             packed[name] = _pack(value)
         except TypeError as error:
-            raise InputError(
+            raise _Unstorable(
                 f"state[{name!r}] cannot be stored, for it holds a {error}; keep numbers, text, "
                 "numpy arrays, and lists, tuples and dicts of those"
             ) from None

@@ -34,7 +34,7 @@ def commands_of_turn(policy: Policy, view: View) -> list[Command]:
 
 def as_commands(policy: Policy, given: Iterable[Command] | None) -> list[Command]:
     """What `start` or `act` gave."""
-    if type(given) in COMMANDS or not isinstance(given, Iterable | None):
+    if type(given) in COMMANDS or not (given is None or hasattr(given, "__iter__")):
         raise InputError(
             f"the policy {type(policy).__name__} returned one {type(given).__name__}; yield each "
             "command, or return a list of them"

@@ -12,6 +12,8 @@ import sys
 import time
 from pathlib import Path
 
+from harness import chosen_parts, spread
+
 import rayswarm
 from rayswarm.engine.local import LocalTransport
 from rayswarm.engine.ray.calls import Actor, call, remote
@@ -19,7 +21,6 @@ from rayswarm.engine.ray.executor import RayExecutor
 from rayswarm.engine.ray.session import session
 from rayswarm.engine.search.coordinator import Coordinator
 from rayswarm.experiment.model import read_experiment
-from rayswarm.experiment.presets import preset
 from rayswarm.experiment.run import plan_of, run_experiment
 
 BOUNDS = [(-5, 5)] * 10
@@ -68,8 +69,7 @@ def rate(executor, algorithm, seconds, objective=None, args=()):
 
 
 def show(label, ratios):
-    low, middle, high = min(ratios), statistics.median(ratios), max(ratios)
-    print(f"{label:58} {middle:5.2f}  ({low:.2f} to {high:.2f})", flush=True)
+    print(f"{label:64}{spread(ratios)}", flush=True)
 
 
 def cpu_bound(seconds, repeats):
@@ -95,32 +95,6 @@ def sleeping(seconds, repeats, cpus=32):
             show(f"50 ms asleep, share of the ideal on {cpus} CPUs: {name}", ratios)
 
 
-def default(seconds, repeats, cpus=32):
-    """Whole runs of `auto`, whose batches change as it goes."""
-    problem = {"objective": asleep, "bounds": BOUNDS, "args": (0.05, 10.0)}
-    wide = preset("auto")
-    wide["swarms"][1]["size"] = 4 * cpus
-    wide["policies"][0]["shares"]["covariance"] = 50
-    wide["policies"][0]["head_start"] = 0
-
-    def speed_up(algorithm, max_evals, seed):
-        experiment = {"problem": problem, "algorithm": algorithm, "seed": seed}
-        began = time.perf_counter()
-        result = run_experiment(experiment | {"max_evals": max_evals}, executor=executor)
-        return result.nfev * 0.05 / (time.perf_counter() - began)
-
-    cases = {
-        "auto, 1,000 points": ("auto", 1_000),
-        "auto, 10,000 points": ("auto", 10_000),
-        "widened, 10,000 points": (wide, 10_000),
-    }
-    with RayExecutor("local", workers=cpus) as executor:
-        speed_up(wide, 3_000, 0)
-        for name, case in cases.items():
-            ratios = [speed_up(*case, seed) for seed in range(repeats)]
-            show(f"50 ms asleep, speed-up on {cpus} CPUs: {name}", ratios)
-
-
 def many(seconds, repeats):
     for count in (16, 512, 2048, 10_000):
         ratios = [
@@ -130,7 +104,7 @@ def many(seconds, repeats):
         show(f"cost of an evaluation against one swarm: {count:,} islands", ratios)
 
 
-def spread(seconds, repeats):
+def two_workers(seconds, repeats):
     with RayExecutor("local", workers=2) as executor:
         for count in (512, 2048):
             algorithm = torus(count)
@@ -215,7 +189,7 @@ def startup(seconds, repeats):
         return time.perf_counter() - began
 
     compileall.compile_dir(rayswarm.__path__[0], quiet=1)
-    run = "-m", "rayswarm", "run", Path(__file__).parents[1] / "examples" / "mpso.yaml"
+    run = "-m", "rayswarm", "run", Path(__file__).parents[2] / "examples" / "mpso.yaml"
     bare = "-c", "import ray; ray.init(include_dashboard=False); ray.shutdown()"
     timed(*run)
     pairs = [(timed(*run), timed(*bare)) for _ in range(repeats)]
@@ -226,20 +200,17 @@ def startup(seconds, repeats):
 
 PARTS = {
     part.__name__: part
-    for part in (many, spread, coordinator, cpu_bound, sleeping, default, straggler, startup)
+    for part in (many, two_workers, coordinator, cpu_bound, sleeping, straggler, startup)
 }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--seconds", type=float, default=4, help="of each timed run")
     parser.add_argument("--repeats", type=int, default=3)
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
-        parser.error(f"no such part: {', '.join(unknown)}")
-    for name in arguments.parts or PARTS:
-        PARTS[name](arguments.seconds, arguments.repeats)
+    arguments, chosen = chosen_parts(parser, PARTS)
+    for part in chosen:
+        part(arguments.seconds, arguments.repeats)
 
 
 if __name__ == "__main__":

@@ -9,11 +9,21 @@ from typing import Any
 
 import pandas as pd
 
+import rayswarm
+
 Row = dict[str, Any]
 
 
 class Finished(Exception):
     """Raised by a problem, to end a solver whose budget is spent."""
+
+
+def minimize(*arguments: Any, **options: Any) -> Any:
+    """Ctrl-C ends the benchmark, so that no part of a run is scored or kept."""
+    result = rayswarm.minimize(*arguments, **options)
+    if result.interrupted:
+        raise KeyboardInterrupt
+    return result
 
 
 def kept_runs(

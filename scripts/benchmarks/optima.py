@@ -1,11 +1,10 @@
 """Measure `niching` on the CEC 2013 niching suite, beside restarted pycma, SciPy and pygmo.
 
-docs/niching.md has the figures. Needs the `benchmark` extra. Set OMP_NUM_THREADS=1.
+docs/measurements/quality.md has the figures. Needs the `benchmark` extra. Set OMP_NUM_THREADS=1.
 """
 
 import argparse
 import contextlib
-import json
 import time
 from collections.abc import Callable
 from functools import partial
@@ -14,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from harness import Finished, kept_runs, minimize, show_table
 from scipy.optimize import differential_evolution
 
 import rayswarm
@@ -56,10 +56,6 @@ SUITE = {
 BOUNDS = {5: np.array([[-1.9, 1.9], [-1.1, 1.1]])}
 
 
-class BudgetSpent(Exception):
-    pass
-
-
 class Trial:
     """A problem as a batch objective to minimize, which keeps the budget and the best point."""
 
@@ -72,7 +68,7 @@ class Trial:
     def __call__(self, points: Any) -> np.ndarray:
         points = np.atleast_2d(points)
         if len(points) > self.remaining:
-            raise BudgetSpent
+            raise Finished
         self.remaining -= len(points)
         values = -self.problem(points)
         if values.min() < self.least:
@@ -95,9 +91,7 @@ Solver = Callable[[Trial, int], np.ndarray]
 
 def run_rayswarm(algorithm: Any, trial: Trial, seed: int) -> np.ndarray:
     options = {"algorithm": algorithm, "max_evals": trial.remaining, "seed": seed}
-    result = rayswarm.minimize(trial, trial.bounds, batch=True, **options)
-    if result.interrupted:  # Or a part of a run would be scored and cached.
-        raise KeyboardInterrupt
+    result = minimize(trial, trial.bounds, batch=True, **options)
     return np.stack(result.optima.x)
 
 
@@ -106,7 +100,7 @@ def restarted(once: Callable[[Trial, np.random.Generator], None]) -> Solver:
 
     def solve(trial: Trial, seed: int) -> np.ndarray:
         rng, found = np.random.default_rng(seed), []
-        with contextlib.suppress(BudgetSpent):
+        with contextlib.suppress(Finished):
             while True:
                 once(trial, rng)
                 found.append(trial.best)
@@ -175,20 +169,17 @@ def run_trial(solver: str, function: int, seed: int) -> dict[str, Any]:
     points = SOLVERS[solver](trial, seed)
     seconds = time.process_time() - started
     ratios = peak_ratios(points, trial.problem(points), SUITE[function])
-    return {"ratios": ratios, "seconds": seconds}
+    return {
+        "solver": solver,
+        "function": function,
+        "seed": seed,
+        "ratios": ratios,
+        "seconds": seconds,
+    }
 
 
 def measure(runs: list[tuple[str, int, int]], cache: Path | None) -> pd.DataFrame:
-    keys = "solver", "function", "seed"
-    lines = cache.read_text().splitlines() if cache and cache.exists() else []
-    known = {tuple(map(record.get, keys)): record for record in map(json.loads, lines)}
-    for run in runs:
-        if run not in known:
-            known[run] = dict(zip(keys, run, strict=True)) | run_trial(*run)
-            if cache:
-                with cache.open("a") as file:
-                    print(json.dumps(known[run]), file=file)
-    table = pd.DataFrame([known[run] for run in runs])
+    table = kept_runs(run_trial, runs, cache)
     table[list(ACCURACIES)] = table.ratios.tolist()
     return table.assign(ratio=table[list(ACCURACIES)].mean(axis=1))
 
@@ -215,8 +206,8 @@ def main() -> None:
     summary = summary.join(table.groupby("solver")[list(ACCURACIES)].mean().rename(columns=str))
     summary["CPU seconds"] = by_run.seconds.groupby("solver").mean()
     by_function = table.pivot_table("ratio", "function", "solver")
-    for frame in by_function[arguments.solvers], summary.loc[arguments.solvers]:
-        print(frame.to_string(float_format="{:.3f}".format), end="\n\n")
+    show_table("Peak ratio", by_function[arguments.solvers])
+    show_table("In all", summary.loc[arguments.solvers])
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Measure `auto` beside pycma, SciPy and pygmo. docs/auto.md has the figures.
+"""Measure `auto` beside pycma, SciPy and pygmo. docs/measurements/quality.md has the figures.
 
 Needs the `benchmark` extra. Set OMP_NUM_THREADS=1: pycma is no faster with more.
 """
@@ -6,7 +6,6 @@ Needs the `benchmark` extra. Set OMP_NUM_THREADS=1: pycma is no faster with more
 import argparse
 import contextlib
 import copy
-import json
 import time
 from collections.abc import Callable
 from functools import partial
@@ -16,6 +15,7 @@ from typing import Any
 import ioh
 import numpy as np
 import pandas as pd
+from harness import Finished, kept_runs, minimize, show_table
 from scipy.optimize import NonlinearConstraint, differential_evolution
 
 import rayswarm
@@ -24,10 +24,6 @@ from rayswarm.experiment.presets import preset
 TARGETS = np.logspace(2, -8, 51)
 BUDGETS = (100, 1_000, 10_000)  # Evaluations per dimension.
 CEC2006 = ("g01", "g04", "g06", "g08", "g11")
-
-
-class Finished(Exception):
-    """The budget is spent or the last target is reached."""
 
 
 class Trial:
@@ -56,14 +52,6 @@ class Trial:
 
     def __deepcopy__(self, memo: Any) -> "Trial":
         return self
-
-
-def minimize(*arguments: Any, **options: Any) -> Any:
-    """Ctrl-C ends the benchmark, and not just the run in hand."""
-    result = rayswarm.minimize(*arguments, **options)
-    if result.interrupted:
-        raise KeyboardInterrupt
-    return result
 
 
 def run_rayswarm(algorithm: Any, trial: Trial, rng: np.random.Generator) -> None:
@@ -140,42 +128,29 @@ def run_trial(solver: str, function: int, dim: int, instance: int, budget: int) 
     with contextlib.suppress(Finished):
         while True:
             solve(trial, rng)
-    errors = {b: min(trial.values[: b * dim]) - trial.optimum for b in BUDGETS if b <= budget}
+    errors = {str(b): min(trial.values[: b * dim]) - trial.optimum for b in BUDGETS if b <= budget}
     return {"evals": len(trial.values), "seconds": time.process_time() - started, "errors": errors}
 
 
 def bbob(arguments: argparse.Namespace) -> None:
     """The share of the targets that each solver reaches."""
     keys = "solver", "function", "dim", "instance", "budget"
-    cache: Path | None = arguments.cache
-    lines = cache.read_text().splitlines() if cache and cache.exists() else []
-    known = {tuple(map(record.get, keys)): record for record in map(json.loads, lines)}
-
-    def outcome(*key: Any) -> dict[str, Any]:
-        if key not in known:
-            line = json.dumps(dict(zip(keys, key, strict=True)) | run_trial(*key))
-            known[key] = json.loads(line)
-            if cache:
-                with cache.open("a") as file:
-                    print(line, file=file)
-        return known[key]
-
     first, last = arguments.instances
     grid = arguments.solvers, arguments.functions, arguments.dims, range(first, last + 1)
     runs = pd.MultiIndex.from_product([*grid, arguments.budgets], names=keys)
-    rows = []
-    for solver, *problem, budget in runs.tolist():
-        record = outcome(solver, *problem, max(arguments.budgets) if solver in PEERS else budget)
-        score = np.mean(record["errors"][str(budget)] <= TARGETS)
-        rows.append((score, record["seconds"], record["evals"]))
-    table = pd.DataFrame(rows, runs, ["score", "seconds", "evals"])
+    longest = max(arguments.budgets)
+    made = [(*key[:-1], longest if key[0] in PEERS else key[-1]) for key in runs.tolist()]
+    table = kept_runs(run_trial, made, arguments.cache).set_index(runs)
+    table["score"] = [
+        np.mean(errors[str(key[-1])] <= TARGETS) for key, errors in table.errors.items()
+    ]
 
-    show("Score", table.score.groupby(["solver", "budget", "dim"]).mean().unstack([1, 2]))
-    longest = table.xs(max(arguments.budgets), level="budget")
-    by_function = longest.score.groupby(["function", "dim", "solver"]).mean().unstack([1, 2])
-    show("Score where some run missed a target", by_function[by_function.min(axis=1) < 1])
-    totals = longest.groupby(["solver", "dim"]).sum()
-    show("CPU microseconds per evaluation", (1e6 * totals.seconds / totals.evals).unstack())
+    show_table("Score", table.score.groupby(["solver", "budget", "dim"]).mean().unstack([1, 2]))
+    table = table.xs(longest, level="budget")
+    by_function = table.score.groupby(["function", "dim", "solver"]).mean().unstack([1, 2])
+    show_table("Score where some run missed a target", by_function[by_function.min(axis=1) < 1])
+    totals = table.groupby(["solver", "dim"])[["seconds", "evals"]].sum()
+    show_table("CPU microseconds per evaluation", (1e6 * totals.seconds / totals.evals).unstack())
 
 
 def cec2005(arguments: argparse.Namespace) -> None:
@@ -189,10 +164,12 @@ def cec2005(arguments: argparse.Namespace) -> None:
             values = [run(algorithm=algorithms[solver], seed=s).fun for s in range(arguments.runs)]
             medians[solver][number] = max(np.median(values) - problem.optimum, TARGETS[-1])
     table = pd.DataFrame(medians)
-    show("Median error", table, "{:.3g}")
+    show_table("Median error", table, "{:.3g}")
     ours = table.iloc[:, 0]
     counts = {"wins": table.gt(ours * 1.001, axis=0), "losses": table.lt(ours / 1.001, axis=0)}
-    show(f"{ours.name} against", pd.DataFrame({k: v.sum() for k, v in counts.items()}).iloc[1:])
+    show_table(
+        f"{ours.name} against", pd.DataFrame({k: v.sum() for k, v in counts.items()}).iloc[1:]
+    )
 
 
 def cec2006(arguments: argparse.Namespace) -> None:
@@ -227,7 +204,7 @@ def cec2006(arguments: argparse.Namespace) -> None:
         }
         for name in CEC2006
     }
-    show(f"Solved of {arguments.runs}", pd.DataFrame(counts))
+    show_table(f"Solved of {arguments.runs}", pd.DataFrame(counts))
 
 
 def constrained(arguments: argparse.Namespace) -> None:
@@ -258,11 +235,9 @@ def constrained(arguments: argparse.Namespace) -> None:
         for number in range(1, 25)
         if number != 20
     }
-    show(f"Solved of {arguments.runs}", pd.DataFrame(counts).assign(all=lambda t: t.sum(axis=1)))
-
-
-def show(title: str, table: pd.DataFrame, style: str = "{:.3f}") -> None:
-    print(f"{title}\n{table.to_string(float_format=style.format)}\n")
+    show_table(
+        f"Solved of {arguments.runs}", pd.DataFrame(counts).assign(all=lambda t: t.sum(axis=1))
+    )
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Time rayswarm beside pygmo and PySwarms. docs/performance.md has the figures.
+"""Time rayswarm beside pygmo and PySwarms. docs/measurements/speed.md has the figures.
 
 Needs the `benchmark` extra and an idle machine. Each pair runs in alternation, warm, with the same
 swarm, dimension and evaluations. A ratio is the median over the repeats, with its range.
@@ -24,6 +24,7 @@ from typing import Any
 import numba
 import numpy as np
 import pygmo
+from harness import chosen_parts, spread
 
 import rayswarm
 
@@ -47,7 +48,7 @@ class Table:
         values, seconds = np.median(runs, axis=0).T
         ratio = statistics.median(ratios)
         print(
-            f"{label:<42}{ratio:6.2f} ({min(ratios):5.2f} to {max(ratios):5.2f}) {target:<8}"
+            f"{label:<42}{spread(ratios)} {target:<8}"
             f"{1e3 * seconds[0]:8.1f} /{1e3 * seconds[1]:8.1f} ms"
             + ("" if np.isnan(values).all() else f"   best {values[0]:.3g} / {values[1]:.3g}"),
             flush=True,
@@ -299,15 +300,12 @@ def main() -> None:
         for part in (kernels, objectives, archipelago, scaling, logging_cost, startup)
     }
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--repeats", type=int, default=7)
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(parts):
-        parser.error(f"unknown part {unknown.pop()!r}")
-    for name in arguments.parts or parts:
-        print(f"\n{name}: {parts[name].__doc__}")
-        with cores(2 if name == "archipelago" else 1):
-            parts[name](Table(arguments.repeats))
+    arguments, chosen = chosen_parts(parser, parts)
+    for part in chosen:
+        print(f"\n{part.__name__}: {part.__doc__}")
+        with cores(2 if part is archipelago else 1):
+            part(Table(arguments.repeats))
 
 
 if __name__ == "__main__":

@@ -1,13 +1,12 @@
 """Measure `auto` where evaluations are slow, beside pySOT, pycma, Nevergrad and SciPy.
 
-Time is counted in waves, in each of which every worker evaluates one point. docs/auto.md has the
-figures. Needs the `benchmark` extra. Set OMP_NUM_THREADS=1.
+Time is counted in waves, in each of which every worker evaluates one point.
+docs/measurements/quality.md has the figures. Needs the `benchmark` extra. Set OMP_NUM_THREADS=1.
 """
 
 import argparse
 import contextlib
 import itertools
-import json
 import logging
 import time
 import warnings
@@ -20,7 +19,7 @@ from unittest import mock
 import ioh
 import numpy as np
 import pandas as pd
-from benchmark_auto import Finished, minimize, show
+from harness import Finished, kept_runs, minimize, show_table
 
 from rayswarm.engine.ray.executor import RayExecutor
 
@@ -171,24 +170,15 @@ def run_trial(
 
 def score(arguments: argparse.Namespace) -> None:
     """The share of the targets that each solver reaches."""
-    cache: Path | None = arguments.cache
-    lines = cache.read_text().splitlines() if cache and cache.exists() else []
-    known = {tuple(map(record.get, KEYS)): record for record in map(json.loads, lines)}
     first, last = arguments.instances
     grid = range(first, last + 1), arguments.dims, arguments.workers, [arguments.waves]
     runs = pd.MultiIndex.from_product([*grid, arguments.solvers, arguments.functions], names=KEYS)
-    for key in runs.tolist():
-        if key not in known:
-            known[key] = dict(zip(KEYS, key, strict=True)) | run_trial(*key)
-            if cache:
-                with cache.open("a") as file:
-                    print(json.dumps(known[key]), file=file)
-    table = pd.DataFrame([known[key] for key in runs.tolist()])
+    table = kept_runs(run_trial, runs.tolist(), arguments.cache).set_index(runs)
     table["score"] = [np.mean(error <= TARGETS) for error in table.error]
     cells = table.groupby(["solver", "dim", "workers"])
-    show("Score", cells.score.mean().unstack([1, 2]))
-    show("By function", table.groupby(["function", "solver"]).score.mean().unstack())
-    show("CPU ms per point", (1e3 * cells.seconds.sum() / cells.evals.sum()).unstack([1, 2]))
+    show_table("Score", cells.score.mean().unstack([1, 2]))
+    show_table("By function", table.groupby(["function", "solver"]).score.mean().unstack())
+    show_table("CPU ms per point", (1e3 * cells.seconds.sum() / cells.evals.sum()).unstack([1, 2]))
 
 
 def slowly(key: tuple[int, int], box: Any, waits: tuple[float, float], point: np.ndarray) -> float:
@@ -225,7 +215,7 @@ def on_ray(arguments: argparse.Namespace) -> None:
                 in_time.sum(),
                 log.fun[in_time].min(),
             )
-    show("On Ray", pd.DataFrame(rows, ["busy", "evaluations", "error"]).T, "{:.3g}")
+    show_table("On Ray", pd.DataFrame(rows, ["busy", "evaluations", "error"]).T, "{:.3g}")
 
 
 def noisy(arguments: argparse.Namespace) -> None:
@@ -245,7 +235,7 @@ def noisy(arguments: argparse.Namespace) -> None:
         ours, theirs = trial.errors([result.x, peer.result.xfavorite])
         rows.append((function, ours, theirs, abs(result.fun - ours) <= 2 * result.fun_stderr))
     table = pd.DataFrame(rows, columns=["function", "auto", "pycma", "covered"])
-    show("Median true error", table.groupby("function")[["auto", "pycma"]].median())
+    show_table("Median true error", table.groupby("function")[["auto", "pycma"]].median())
     wins, covered = (table.auto < table.pycma).sum(), table.covered.sum()
     print(f"Of {len(table)} runs, {wins} beat pycma and {covered} are within two standard errors.")
 

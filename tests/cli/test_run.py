@@ -91,7 +91,7 @@ def test_a_shown_preset_runs_as_the_preset(command, given):
         ("run --problem sphere --dim 0", "dim"),
         ("run --problem sphere --dim 2 --bounds 1 -1", "dimension 0"),
         ("run --problem sphere --workers 0", "workers"),
-        ("run --problem sphere --executor local --out bad.yaml", "cannot write to bad.yaml"),
+        ("run --problem sphere --executor local --out bad.yaml", "/bad.yaml: File exists"),
         ("resume nowhere", "nowhere"),
         ("report nowhere", "nowhere"),
         ("study bad.yaml", "'rayswarm run'"),

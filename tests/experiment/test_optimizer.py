@@ -83,7 +83,8 @@ def test_a_point_that_was_never_asked_for_is_free_and_draws_the_search(algorithm
     assert optimizer.result().x.tolist() == hint.tolist()
     result = finish(optimizer, needle)
     assert result.nfev == len(result.evaluations) == 1500
-    assert result.fun < needle(hint) < 1
+    assert result.fun <= needle(hint) < 1
+    assert abs(result.evaluations[["x0", "x1", "x2"]] - hint).max(axis=1).lt(0.5).sum() > 20
 
 
 FIRST_PROCESS = """

@@ -84,6 +84,6 @@ def test_a_real_run_with_parallel_trials_and_failures_is_restored_and_goes_on(
         with pytest.raises(KeyboardInterrupt):
             tuner.fit()
         results = tune.Tuner.restore(str(tmp_path / "a"), train, param_space=SPACE).fit()
-    configs = [result.config for result in results]
+    configs = [trial.config for trial in results._experiment_analysis.trials]
     assert len(configs) == len(set(map(str, configs))) == 8
     assert results.num_errors == sum(config["kind"] == "c" for config in configs) > 0

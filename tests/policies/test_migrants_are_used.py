@@ -47,10 +47,15 @@ def evaluated(rule, sends, migrant):
     return np.concatenate(batches[1:])
 
 
-@pytest.mark.parametrize("rule", RULES)
+# The model has seen every other subswarm's points before they are sent.
+@pytest.mark.parametrize("rule", [rule for rule in RULES if rule != "surrogate"])
 def test_the_search_goes_another_way(rule):
     alone, joined = (evaluated(rule, sends, DEEP + 0.01) for sends in (False, True))
     assert not np.array_equal(alone, joined)
+
+
+def test_the_model_needs_no_migrant_to_go_to_another_subswarms_find():
+    assert np.linalg.norm(evaluated("surrogate", False, DEEP + 0.01) - DEEP, axis=1).min() < 0.01
 
 
 def test_cma_moves_to_a_distant_champion_and_samples_toward_a_lesser_migrant():

@@ -6,15 +6,18 @@ import secrets
 import signal
 import site
 import socket
+import subprocess
+import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import ray
-from ray._private import ray_constants
+from ray._private import ray_constants, services
 from ray._private.utils import get_num_cpus
 from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
@@ -117,7 +120,14 @@ def _start_private(cpus: int | None, stack: ExitStack) -> None:
     }
     # This process read these from its environment when it imported Ray.
     constants = {"ENABLE_RAY_CLUSTER": False, "RAY_ENABLE_UV_RUN_RUNTIME_ENV": False}
-    with _replaced(os.environ, for_head), _replaced(vars(ray_constants), constants):
+    # A signal to our group must not end the head, without which a driver cannot leave. On Linux
+    # Ray's processes die with this one, so they need not be in the group.
+    apart = {"ConsolePopen": partial(subprocess.Popen, start_new_session=sys.platform == "linux")}
+    with (
+        _replaced(os.environ, for_head),
+        _replaced(vars(ray_constants), constants),
+        _replaced(vars(services), apart),
+    ):
         try:
             _init(
                 address="local",

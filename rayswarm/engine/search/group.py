@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from rayswarm.engine.evaluation import cache
@@ -20,7 +19,7 @@ from rayswarm.engine.search.subswarm import Shared, Subswarm
 from rayswarm.engine.storage.tables import NewRows, Tables
 from rayswarm.errors import InputError
 from rayswarm.numerics.arrays import Floats, Ints
-from rayswarm.numerics.calls import address_of
+from rayswarm.numerics.calls import address_for, address_of
 from rayswarm.numerics.fitness import ranking
 from rayswarm.policies import migrants
 from rayswarm.policies.selection import SELECT, Select, apply_own, code_of
@@ -237,8 +236,7 @@ class SubswarmGroup:
         if call := subswarm.call or (common and self._common_calls.get((id(rule), size))):
             return call
         kernel, *arguments = rule.kernel_call(subswarm.swarm, subswarm.state)
-        address = address_of(kernel, tuple(map(numba.typeof, (subswarm.swarm, *arguments))))
-        subswarm.call = address, tuple(arguments)
+        subswarm.call = address_for(kernel, subswarm.swarm, *arguments), tuple(arguments)
         if common:
             self._common_calls[id(rule), size] = subswarm.call
         return subswarm.call
@@ -251,7 +249,7 @@ class SubswarmGroup:
         improvements = np.empty((rows, shared.improvements.shape[1]))
         control = self._control.record()
         self._swarms = Swarms(example, shared.addresses, history, improvements, control)
-        self._control.idle = address_of(idle, (numba.typeof(example),))
+        self._control.idle = address_for(idle, example)
         self._migration = Migration(self._plan, self.subswarms, self._swarms, shared, self._rows)
 
     def _empty_history(self) -> None:
@@ -319,7 +317,7 @@ class SubswarmGroup:
         self._rows.migrations.append(heads)
 
     def take_best(self, rows: Floats) -> None:
-        """Put the first subswarm's worst particle at the best of these points, if that is better."""
+        """Put the first subswarm's worst particle at the best of these points, if it gains."""
         best, subswarm = rows[ranking(rows[:, cache.VIOLATION : cache.X])[0]], self.subswarms[0]
         if tuple(best[cache.VIOLATION : cache.X]) < (
             subswarm.status.lead_violation,

@@ -90,10 +90,14 @@ class Migration:
         share, migrants, origins = self._selected
         kernels.commit_streams(self._swarms, share.edges, self._streams)
         if share.moves:
-            moved = np.flatnonzero(migrants[:, COPY] == 0)
-            sources, starts = np.unique(migrants[moved, SOURCE], return_index=True)
-            for source, rows in zip(sources, np.split(origins[moved], starts[1:]), strict=False):
-                self._subswarms[int(source) - self._shared.first].remove(rows)
+            moved: dict[int, list[int]] = {}
+            for (source, copy), row in zip(
+                migrants[:, [SOURCE, COPY]].tolist(), origins.tolist(), strict=True
+            ):
+                if not copy:
+                    moved.setdefault(int(source), []).append(row)
+            for source, rows in moved.items():
+                self._subswarms[source - self._shared.first].remove(rows)
         if delayed:
             self._hold(migrants)
             return

@@ -54,7 +54,7 @@ class Routes:
         moving = edges[:, COPY] == 0
         self.moves = bool(moving.any())
         self.may_return = bool((moving & (edges[:, ACCEPT] != ALWAYS)).any())
-        self.targets: list[int] = np.unique(group_of[ends[:, 1]]).tolist()
+        self.targets: list[int] = sorted(set(group_of[ends[:, 1]].tolist()))
         self.shares = {}
         edges = edges[ends[:, 0].argsort(kind="stable")]
         for group, own in by_group(edges, SOURCE, group_of):

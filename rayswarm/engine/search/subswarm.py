@@ -163,9 +163,13 @@ class Subswarm:
         take_inside(points, self.space.low, self.space.high)
         return points
 
-    def remove(self, rows: Ints) -> None:
-        staying = np.delete(np.arange(self.particles.size), rows)
-        self._seat(self.particles.take(staying), Seats._make(a[staying] for a in self.seats))
+    def remove(self, rows: list[int]) -> None:
+        stays = np.ones(self.particles.size, bool)
+        stays[rows] = False
+        staying = stays.nonzero()[0]
+        self._seat(
+            self.particles.take(staying), Seats._make(a.take(staying, 0) for a in self.seats)
+        )
         summarize(self.swarm)
 
     def append(self, newcomers: Particles) -> None:

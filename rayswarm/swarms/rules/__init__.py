@@ -28,6 +28,7 @@ RULES = {
     "quasi_newton": f"{_FAMILY}.adaptive.quasi_newton:QuasiNewton",
     "coordinate": f"{_FAMILY}.adaptive.coordinate:CoordinateSearch",
     "differential": f"{_FAMILY}.adaptive.differential:Differential",
+    "de_cma": f"{_FAMILY}.adaptive.de_cma:DeCma",
     "basins": f"{_FAMILY}.basins.rule:Basins",
     "surrogate": f"{_FAMILY}.surrogate.rule:Surrogate",
     "estimate": f"{_FAMILY}.surrogate.estimate:Estimate",

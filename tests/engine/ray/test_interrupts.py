@@ -23,7 +23,7 @@ def loss(x):
     here = Path(__file__).parent
     if (here / "hold").exists():
         time.sleep(0.002)
-        if next(calls) > 500:
+        if next(calls) > 100:
             (here / "stalled").touch()
             time.sleep(3600)
     return float((x * x).sum())
@@ -100,7 +100,7 @@ def test_a_killed_local_run_goes_on_with_one_worker(ray_session, start, check_re
 def test_a_signal_to_the_whole_group_leaves_a_checkpoint_and_no_process(
     may_start_ray, start, check_resumed, assert_ends, number
 ):
-    # A terminal's Ctrl-C and a scheduler's SIGTERM reach the private Ray's own processes too.
+    # As a terminal sends Ctrl-C, and `timeout` its SIGTERM.
     process = start("--address", "local")
     family = descendants(process.pid)
     os.killpg(process.pid, number)

@@ -1,7 +1,7 @@
 """CMA-ES as a subswarm: bounds, integers, constraints and restarts around a `Gaussian`."""
 
 import math
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field
@@ -60,7 +60,9 @@ _RUN = np.dtype(
 )
 
 
-class _Search(Bundle):
+class Search(Bundle):
+    """What a run of CMA-ES needs beside its `Gaussian`."""
+
     run: Any  # A record of type _RUN.
     fitness: Floats  # (capacity, 2): of the generation in hand
     # The problem
@@ -71,6 +73,19 @@ class _Search(Bundle):
     points: Floats  # (batch, D)
     keys: Floats  # (capacity, 2)
     order: Ints  # (capacity,)
+
+    @classmethod
+    def of(cls, swarm: Swarm, state: State, batch: int) -> Self:
+        return cls(
+            run=state["run"][0],
+            fitness=state["fitness"],
+            limits=swarm.gate.limits,
+            widths=start_widths(swarm),
+            kinds=coordinate_kinds(swarm),
+            points=np.empty((batch, swarm.position.shape[1])),
+            keys=np.empty_like(state["fitness"]),
+            order=np.empty(len(state["fitness"]), dtype=np.int64),
+        )
 
 
 class CMA(ProbingRule):
@@ -106,72 +121,72 @@ class CMA(ProbingRule):
         return 1  # 0 marks a migrant that has not been looked at.
 
     def new_state(self, swarm: Swarm) -> State:
-        swarm.memory[:] = 1.0
         size, dim = swarm.position.shape
         population = max(size + size % 2, 4)
         capacity = max(population, min(_MAX_POPULATION, _MAX_SAMPLE_NUMBERS // dim) // 2 * 2)
-        run = np.zeros(1, _RUN)
-        run["population"], run["best"], run["record"] = population, np.inf, np.inf
-        gaussian = Gaussian.new_state(dim, capacity, full=dim <= self.full_up_to)
-        return {"run": run, "fitness": np.zeros((capacity, 2)), **gaussian}
+        return new_state(swarm, population, capacity, full=dim <= self.full_up_to)
 
     def advance(self, swarm: Swarm, state: State) -> None:
-        size, dim = swarm.position.shape
-        search = _Search(
-            run=state["run"][0],
-            fitness=state["fitness"],
-            limits=swarm.gate.limits,
-            widths=start_widths(swarm),
-            kinds=coordinate_kinds(swarm),
-            points=np.empty((self.most_evaluations(size, dim), dim)),
-            keys=np.empty_like(state["fitness"]),
-            order=np.empty(len(state["fitness"]), dtype=np.int64),
-        )
+        search = Search.of(swarm, state, self.most_evaluations(*swarm.position.shape))
         _advance(swarm, Gaussian.of(state), search, self.growth, self.step, self.revisit, self.zoom)
+
+
+def new_state(swarm: Swarm, population: int, capacity: int, full: bool) -> State:
+    """For a first run of `population` samples, and later ones of up to `capacity`."""
+    swarm.memory[:] = 1.0
+    run = np.zeros(1, _RUN)
+    run["population"], run["best"], run["record"] = population, np.inf, np.inf
+    gaussian = Gaussian.new_state(swarm.position.shape[1], capacity, full)
+    return {"run": run, "fitness": np.zeros((capacity, 2)), **gaussian}
 
 
 @kernel
 def _advance(
     swarm: Swarm,
     gaussian: Gaussian,
-    search: _Search,
+    search: Search,
     growth: float,
     step: float,
     revisit: float,
     zoom: float,
 ) -> None:
-    run, fitness, points, order = search.run, search.fitness, search.points, search.order
+    run = search.run
     while next_iteration(swarm):
         if not run.active:
             run.narrowing = _choose_start(swarm, search, revisit, zoom, gaussian.mean)
             if run.generation > 1:  # With nothing to rank, a run says nothing about its size.
-                run.population = min(run.population * growth, len(fitness))
+                run.population = min(run.population * growth, len(search.fitness))
             even = (int(run.population) + 1) // 2 * 2
             reset(gaussian, even, step * run.narrowing, search.widths)
-            _begin(run)
-        population = gaussian.scalars.population
-        count = min(population - run.sampled, len(points))
-        injected = run.sampled == 0 and _take_in_migrant(swarm, gaussian, search)
-        _sample(gaussian, search, swarm.stream, count, injected)
-        probe(swarm, points, fitness[run.sampled :], count)
-        run.sampled += count
-        if run.sampled < population:
-            continue
-        run.sampled = 0
-        run.penalty = adapt_weight(fitness[:population], run.penalty)
-        penalize(fitness[:population], run.penalty, search.keys)
-        rank_rows(search.keys, order, population)
-        run.active = (
-            _promising(run, fitness, order[:population], points.shape[1])
-            and learn(gaussian, order, points)
-            and _limit_deviations(gaussian, search.widths, search.kinds)
-        )
+            begin(run)
+        sample_and_learn(swarm, gaussian, search)
 
 
 @kernel
-def _choose_start(
-    swarm: Swarm, search: _Search, revisit: float, zoom: float, mean: Floats
-) -> float:
+def sample_and_learn(swarm: Swarm, gaussian: Gaussian, search: Search) -> None:
+    """Evaluate one batch. If that completes a generation, adapt, or end the run."""
+    run, fitness, points, order = search.run, search.fitness, search.points, search.order
+    population = gaussian.scalars.population
+    count = min(population - run.sampled, len(points))
+    injected = run.sampled == 0 and _take_in_migrant(swarm, gaussian, search)
+    _sample(gaussian, search, swarm.stream, count, injected)
+    probe(swarm, points, fitness[run.sampled :], count)
+    run.sampled += count
+    if run.sampled < population:
+        return
+    run.sampled = 0
+    run.penalty = adapt_weight(fitness[:population], run.penalty)
+    penalize(fitness[:population], run.penalty, search.keys)
+    rank_rows(search.keys, order, population)
+    run.active = (
+        _promising(run, fitness, order[:population], points.shape[1])
+        and learn(gaussian, order, points)
+        and _limit_deviations(gaussian, search.widths, search.kinds)
+    )
+
+
+@kernel
+def _choose_start(swarm: Swarm, search: Search, revisit: float, zoom: float, mean: Floats) -> float:
     """Set the next run's mean, and return the factor on its step."""
     run, limits, champion = search.run, search.limits, swarm.gate.champion[POINT:]
     if not informative((swarm.status.violation, swarm.status.best)):
@@ -189,7 +204,7 @@ def _choose_start(
 
 
 @kernel
-def _begin(run: Any) -> None:
+def begin(run: Any) -> None:
     run.generation, run.active = 0, True
     run.record = min(run.record, run.best)
     run.penalty = run.values = run.violations = 0.0
@@ -198,7 +213,7 @@ def _begin(run: Any) -> None:
 
 
 @kernel
-def _take_in_migrant(swarm: Swarm, gaussian: Gaussian, search: _Search) -> bool:
+def _take_in_migrant(swarm: Swarm, gaussian: Gaussian, search: Search) -> bool:
     """Whether the generation's first step now points at one (Hansen, 2011, on injection)."""
     best, fitness = -1, swarm.best_fitness
     # A run that release 0.1.0 stored has no marks, and goes on as it would have.
@@ -227,7 +242,7 @@ def _take_in_migrant(swarm: Swarm, gaussian: Gaussian, search: _Search) -> bool:
         and fitness_at(fitness, best) == (status.violation, status.best)
     ):
         copy_into(gaussian.mean, point)
-        _begin(search.run)
+        begin(search.run)
         return False
     if not 0 < length < np.inf:
         return False
@@ -237,9 +252,7 @@ def _take_in_migrant(swarm: Swarm, gaussian: Gaussian, search: _Search) -> bool:
 
 
 @kernel
-def _sample(
-    gaussian: Gaussian, search: _Search, stream: Stream, count: int, injected: bool
-) -> None:
+def _sample(gaussian: Gaussian, search: Search, stream: Stream, count: int, injected: bool) -> None:
     """Put the generation's next samples in `points`, folded into the bounds."""
     points, limits, widths = search.points, search.limits, search.widths
     pair = search.run.sampled // 2

@@ -51,7 +51,7 @@ class Gaussian(Bundle):
 
     @classmethod
     def of(cls, state: State) -> Self:
-        return cls(**state | {"scalars": state["scalars"][0]})
+        return cls(**{name: state[name] for name in cls._fields} | {"scalars": state["scalars"][0]})
 
 
 @kernel
