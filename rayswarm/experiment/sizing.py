@@ -11,6 +11,7 @@ from rayswarm.engine.plan import Algorithm
 from rayswarm.errors import InputError
 from rayswarm.experiment.presets import preset
 from rayswarm.swarms.rule import Rule
+from rayswarm.swarms.rules.adaptive.de_cma import DeCma
 from rayswarm.swarms.rules.surrogate.estimate import Estimate
 from rayswarm.swarms.rules.surrogate.rule import Surrogate
 from rayswarm.swarms.rules.surrogate.search import MOST_NEIGHBORS
@@ -21,6 +22,8 @@ _FEW_PER_DIMENSION, _FEW_WAVES = 150, 100
 # Up to this many waves of a parallel run, it goes first and then competes with the rest.
 _MODELLED_WAVES = 1000
 _MODELLED_DIMENSIONS = 100
+# Telling one funnel from many takes up to a third of these.
+_SCOUTED_PER_DIMENSION, _SCOUTED_WAVES = 5000, 3000
 # A fit serves at least this many points, which keeps it within 5 ms for each.
 _LEAST_MODEL_BATCH = 3
 _REFILLS_PER_WAVE = 8
@@ -116,6 +119,10 @@ def _auto(algorithm: Algorithm, scale: Scale) -> dict[str, Any]:
         portfolio["head_start"] = few / dim
     portfolio["shares"] = {name: portfolio["shares"][name] for name in swarms}
     portfolio["followers"] = [name for name in portfolio["followers"] if name in swarms]
+    if max_evals >= max(_SCOUTED_PER_DIMENSION * dim, _SCOUTED_WAVES * parallel):
+        scout = DeCma(name="scout")
+        swarms["scout"] = scout if parallel <= _NARROW else _widened(scout, scale)
+        portfolio["kind"] = "scouted_portfolio"
     return {"swarms": list(swarms.values()), "policies": [portfolio]}
 
 

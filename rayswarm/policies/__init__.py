@@ -8,5 +8,6 @@ POLICIES = {
     "islands": "rayswarm.policies.islands:Islands",
     "portfolio": "rayswarm.policies.portfolio:Portfolio",
     "retry": "rayswarm.policies.retry:Retry",
+    "scouted_portfolio": "rayswarm.policies.scouted:ScoutedPortfolio",
     "settle": "rayswarm.policies.settle:Settle",
 }

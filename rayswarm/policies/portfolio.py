@@ -55,11 +55,9 @@ class Portfolio(Policy):
     def start(self, view: View) -> Iterator[Command]:
         swarms = view.swarms
         shares = np.array([self.shares.get(name, 1.0) for name in view.names])
-        clocks = np.full(len(swarms), self.head_start * view.space.dim / shares[0])
-        clocks[0] = 0.0
         view.state.update(
             shares=shares,
-            clocks=clocks,
+            clocks=self._first_clocks(view, shares),
             evals=np.array([swarm.evals for swarm in swarms]),
             pace=np.array([max(1.0, swarm.size) for swarm in swarms]),  # Evaluations per iteration.
             bonus=np.zeros(len(swarms)),
@@ -78,16 +76,21 @@ class Portfolio(Policy):
             spent = max(swarm.evals - state["evals"][number], length)
             state["evals"][number], state["pace"][number] = swarm.evals, spent / length
             state["clocks"][number] += spent / weights[number]
-            advanced = not swarm.imported and _advances(swarm.fitness, record)
+            advanced = not swarm.imported and advances(swarm.fitness, record)
             state["bonus"][number] = 1.0 if advanced else state["bonus"][number] / 2
-        best = _holder(view)
-        if _advances(swarms[best].fitness, record):
+        best = holder(view)
+        if advances(swarms[best].fitness, record):
             state["leader"][...] = best
         state["record"][:] = swarms[best].fitness
         return self._schedule(view)
 
     def horizon(self, view: View) -> int:
         return int(view.state["length"])
+
+    def _first_clocks(self, view: View, shares: Floats) -> Floats:
+        clocks = np.full(len(shares), self.head_start * view.space.dim / shares[0])
+        clocks[0] = 0.0
+        return clocks
 
     def _weights(self, view: View) -> Floats:
         state = view.state
@@ -104,7 +107,7 @@ class Portfolio(Policy):
         affordable = self.turn * state["evals"].sum() / sum(state["pace"][running].tolist())
         state["length"][...] = max(self.interval, int(affordable))
 
-        best = _holder(view)
+        best = holder(view)
         for number, (name, swarm) in enumerate(zip(view.names, swarms, strict=True)):
             if swarm.paused == running[number]:
                 yield Pause(number, not swarm.paused)
@@ -112,10 +115,10 @@ class Portfolio(Policy):
                 yield OfferGuide(best, number)
 
 
-def _holder(view: View) -> int:
+def holder(view: View) -> int:
     """The subswarm that found the best point."""
     return min((swarm.fitness, swarm.imported, n) for n, swarm in enumerate(view.swarms))[-1]
 
 
-def _advances(fitness: Fitness, record: Fitness) -> bool:
+def advances(fitness: Fitness, record: Fitness) -> bool:
     return tuple(part + _LEAST_GAIN * abs(part) for part in fitness) < record

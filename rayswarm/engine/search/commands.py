@@ -74,6 +74,11 @@ class Commands:
         self._groups.settle()
         return answer.value
 
+    def leads(self, swarms: list[int]) -> Floats:
+        answers = [self._groups.queue(self._group_of[n], SubswarmGroup.lead, n) for n in swarms]
+        self._groups.settle()
+        return np.array([it.value for it in answers]).reshape(-1, self._plan.objective.space.dim)
+
     def arrivals(self) -> Ints:
         return np.concatenate(self._groups.ask_each(SubswarmGroup.arrivals))
 

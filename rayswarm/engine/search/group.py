@@ -344,6 +344,10 @@ class SubswarmGroup:
     def champion(self, swarm: int) -> Floats:
         return self.subswarms[swarm - self._first].champion.copy()
 
+    def lead(self, swarm: int) -> Floats:
+        particles = self.subswarms[swarm - self._first].particles
+        return particles.best_position[particles.ranking()[0]].copy()
+
     def particles(self, swarm: int) -> Particles:
         particles = self.subswarms[swarm - self._first].particles
         return particles.take(np.arange(particles.size))

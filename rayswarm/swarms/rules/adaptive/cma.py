@@ -40,6 +40,7 @@ from rayswarm.swarms.swarm import POINT, Swarm
 # A larger generation is spread over several iterations, so that it cannot hog the budget.
 _BATCH = 64
 _MAX_POPULATION = 2048
+FULL_UP_TO = 100
 _MAX_SAMPLE_NUMBERS = 200_000
 # As shares of a coordinate's range: the curved zone inside a bound, and the largest deviation.
 _MARGIN = 0.05
@@ -108,7 +109,7 @@ class CMA(ProbingRule):
     step: float = Field(0.15, ge=1e-12, le=1)
     revisit: float = Field(0.5, ge=0, le=1)
     zoom: float = Field(0.03, ge=1e-12, le=1)
-    full_up_to: int = Field(100, ge=0, le=2000)
+    full_up_to: int = Field(FULL_UP_TO, ge=0, le=2000)
 
     def initial_size(self, dim: int, max_evals: int) -> int:
         least = 2 * int(2.5 + 1.5 * math.log(max(dim, 2)))
