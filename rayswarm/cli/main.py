@@ -1,5 +1,7 @@
 """The entry point: runs a command, and turns the way it ended into an exit status."""
 
+import atexit
+import gc
 import logging
 import signal
 import sys
@@ -27,6 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     finally:
         logger.removeHandler(notices)
         logger.setLevel(level)
+        atexit.register(gc.freeze)  # Or leaving takes a second, to collect the libraries.
 
 
 class _Notices(logging.Handler):

@@ -39,6 +39,8 @@ CHECKPOINT_SECONDS = 30.0
 
 # The workers wait between two stretches, for about 5 ms on Ray.
 _STRETCH_SECONDS = 0.5
+# Each subswarm adds to that wait, so with thousands of them a stretch is up to three times as long.
+_SUBSWARMS_PER_STRETCH, _MOST_STRETCHES = 600, 3
 # Snapshots, checkpoints and displays each take at most this share of the time.
 _SAVING_SHARE = 0.02
 _SNAPSHOT_SECONDS_PER_SUBSWARM = 1e-4  # Until one has been timed.
@@ -237,7 +239,8 @@ class Driver:
                 self._heard, self._told_to_stop = state.nit, self.wants_stop(state)
             if self._told_to_stop and state.nit >= self._heard:
                 stop = stop or "stopped by the callback"
-            seconds = min(_STRETCH_SECONDS, self._seconds_left())
+            stretches = min(max(1, len(summaries) / _SUBSWARMS_PER_STRETCH), _MOST_STRETCHES)
+            seconds = min(stretches * _STRETCH_SECONDS, self._seconds_left())
             if stop in (None, HALTED):
                 stop = self._outside_stop() or stop
             self._show_failures(state.examples)

@@ -8,7 +8,6 @@ from rayswarm.numerics.fitness import better, fitness_at, set_fitness
 from rayswarm.numerics.random import Stream
 from rayswarm.policies.selection import Choice, choose, make_room
 from rayswarm.swarms.evaluation import crown, evaluate_rows, note_fitness, take_inside
-from rayswarm.swarms.iteration import summarize
 from rayswarm.swarms.particles import Particles
 from rayswarm.swarms.swarm import (
     ACCEPTED,
@@ -286,4 +285,4 @@ def _take_stock(swarm: Swarm) -> None:
     swarm.status.own_inertias = swarm.status.stale = False
     for row in range(len(swarm.id)):
         swarm.status.own_inertias |= not np.isnan(swarm.own_inertia[row])
-    summarize(swarm)
+    swarm.status.diversity = np.nan  # For `freshen`.

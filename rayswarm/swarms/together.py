@@ -10,6 +10,8 @@ from rayswarm.numerics.bundle import Bundle, bundle_at
 from rayswarm.numerics.calls import call_compiled
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import NO_FITNESS, better
+from rayswarm.numerics.prefetch import prefetch
+from rayswarm.swarms.iteration import summarize
 from rayswarm.swarms.swarm import Swarm
 
 
@@ -78,6 +80,19 @@ def gather(swarms: Swarms, index: int) -> None:
     status.history_rows = status.improvement_rows = 0
 
 
+@kernel(inline=True)
+def _fetch_ahead(swarm: Swarm) -> None:
+    """Thousands of islands do not fit the cache, and a rule would wait for each array in turn."""
+    prefetch(swarm.fitness)
+    prefetch(swarm.best_fitness)
+    prefetch(swarm.id)
+    prefetch(swarm.stream)
+    prefetch(swarm.gate.champion)
+    prefetch(swarm.position)
+    prefetch(swarm.velocity)
+    prefetch(swarm.best_position)
+
+
 @kernel
 def advance_together(swarms: Swarms, first: int, last: int, rule: int, arguments: Any) -> int:
     """Advance subswarms by the kernel at an address. Returns the first that is not through."""
@@ -85,6 +100,8 @@ def advance_together(swarms: Swarms, first: int, last: int, rule: int, arguments
     for index in range(first, last):
         swarm = swarm_at(swarms, index)
         status = swarm.status
+        if index + 1 < last:
+            _fetch_ahead(swarm_at(swarms, index + 1))
         while status.iteration < control.until:
             before = status.iteration
             if control.halted or not release(swarms, index):
@@ -97,6 +114,14 @@ def advance_together(swarms: Swarms, first: int, last: int, rule: int, arguments
             if status.failed or status.open or status.iteration == before:
                 return index
     return last
+
+
+@kernel
+def freshen(swarms: Swarms) -> None:
+    """Summarize the subswarms whose particles have been replaced, which is seldom asked for."""
+    for index in range(len(swarms.addresses)):
+        if np.isnan(swarm_at(swarms, index).status.diversity):
+            summarize(swarm_at(swarms, index))
 
 
 @kernel

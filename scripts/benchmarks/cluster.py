@@ -57,6 +57,8 @@ def rate(executor, algorithm, seconds, objective=None, args=()):
     problem = {"objective": objective, "bounds": BOUNDS, "args": args} if objective else RASTRIGIN
     experiment = {"problem": problem, "algorithm": algorithm, "seed": 1}
     marks = []
+    if not objective and algorithm != "pso" and algorithm["swarms"][0]["count"] > 1000:
+        seconds *= 2.5  # Progress is reported more rarely.
     while len(marks) < 4:  # Compiling, or placing many islands, can use up the time.
         marks.clear()
         limits = {"max_evals": 10**12, "max_time": seconds}

@@ -6,7 +6,6 @@ import secrets
 import signal
 import site
 import socket
-import subprocess
 import sys
 import tempfile
 import threading
@@ -14,11 +13,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
+from subprocess import Popen
 from typing import Any
 
 import ray
-from ray._private import ray_constants, services
-from ray._private.utils import get_num_cpus
+from ray._private import node, ray_constants, services, utils
 from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
 from rayswarm.errors import InputError, RunError
@@ -113,21 +112,14 @@ def _start_private(cpus: int | None, stack: ExitStack) -> None:
         # Workers started ahead would lack the real home, and so never be used.
         "RAY_enable_worker_prestart": "0",
         "RAY_prestart_worker_first_driver": "0",
+        # Migrants and reports then skip the object store, which adds milliseconds to a round.
+        "RAY_max_direct_call_object_size": str(4 << 20),
         # Ray warns again and again once there are four times as many workers as this.
         "RAY_worker_maximum_startup_concurrency": str(
             max(os.cpu_count() or 1, (cpus or 0) // 3, 4)
         ),
     }
-    # This process read these from its environment when it imported Ray.
-    constants = {"ENABLE_RAY_CLUSTER": False, "RAY_ENABLE_UV_RUN_RUNTIME_ENV": False}
-    # A signal to our group must not end the head, without which a driver cannot leave. On Linux
-    # Ray's processes die with this one, so they need not be in the group.
-    apart = {"ConsolePopen": partial(subprocess.Popen, start_new_session=sys.platform == "linux")}
-    with (
-        _replaced(os.environ, for_head),
-        _replaced(vars(ray_constants), constants),
-        _replaced(vars(services), apart),
-    ):
+    with _replaced(os.environ, for_head), _lean_and_apart():
         try:
             _init(
                 address="local",
@@ -144,11 +136,32 @@ def _start_private(cpus: int | None, stack: ExitStack) -> None:
             ) from None
 
 
+@contextmanager
+def _lean_and_apart() -> Iterator[None]:
+    """What `ray.init` has no setting for."""
+    changes: list[tuple[Any, dict[str, Any]]] = [
+        # This process read these from its environment when it imported Ray.
+        (ray_constants, {"ENABLE_RAY_CLUSTER": False, "RAY_ENABLE_UV_RUN_RUNTIME_ENV": False}),
+        # An autoscaler, a usage reporter and an agent for metrics would double the start.
+        (node.Node, dict.fromkeys(("start_monitor", "start_api_server"), lambda *_, **__: None)),
+        (utils, {"get_dashboard_dependency_error": ImportError}),
+    ]
+    if sys.platform == "linux":  # There Ray's processes die with this one, in any process group.
+        # A signal to our group must not end the head, without which a driver cannot leave.
+        changes.append((services, {"ConsolePopen": partial(Popen, start_new_session=True)}))
+    with ExitStack() as stack:
+        for owner, values in changes:
+            for name, value in values.items():
+                stack.callback(setattr, owner, name, getattr(owner, name))
+                setattr(owner, name, value)
+        yield
+
+
 def _usable_cpus() -> int | None:
     """Ray knows a container's quota, but not which CPUs this process is confined to."""
     if not hasattr(os, "sched_getaffinity"):
         return None
-    return max(1, min(len(os.sched_getaffinity(0)), int(get_num_cpus())))
+    return max(1, min(len(os.sched_getaffinity(0)), int(utils.get_num_cpus())))
 
 
 def _init(**options: Any) -> None:

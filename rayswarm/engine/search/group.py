@@ -36,7 +36,15 @@ from rayswarm.swarms.swarm import (
     Status,
     read_summaries,
 )
-from rayswarm.swarms.together import Control, Swarms, add_up, advance_together, gather, release
+from rayswarm.swarms.together import (
+    Control,
+    Swarms,
+    add_up,
+    advance_together,
+    freshen,
+    gather,
+    release,
+)
 
 _STATUS = np.dtype(Status)
 
@@ -154,9 +162,11 @@ class SubswarmGroup:
 
     def snapshot(self) -> tuple[list[dict[str, Any]], list[Floats]]:
         """Each subswarm's, and the migrants that wait here."""
+        freshen(self._swarms)
         return [subswarm.snapshot() for subswarm in self.subswarms], list(self._migration.delayed)
 
     def summaries(self) -> bytes:
+        freshen(self._swarms)
         return self._summaries[:, : SUMMARY_BYTES.size].tobytes()
 
     def findings(self, with_migrations: bool) -> Findings:
@@ -318,6 +328,7 @@ class SubswarmGroup:
 
     def take_best(self, rows: Floats) -> None:
         """Put the first subswarm's worst particle at the best of these points, if it gains."""
+        freshen(self._swarms)
         best, subswarm = rows[ranking(rows[:, cache.VIOLATION : cache.X])[0]], self.subswarms[0]
         if tuple(best[cache.VIOLATION : cache.X]) < (
             subswarm.status.lead_violation,
