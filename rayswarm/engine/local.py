@@ -18,6 +18,8 @@ class LocalTransport:
     Without an evaluator the objective is called in place, by the kernels if it is compiled.
     """
 
+    turns = 1.0
+
     def __init__(
         self,
         plan: Plan,

@@ -4,10 +4,12 @@ One cached kernel then serves every objective, compiled or not, and another ever
 """
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import from_dtype, typeof, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
@@ -27,10 +29,30 @@ def address_of(dispatcher: Any, arguments: tuple[Any, ...] = _BATCH_ARGUMENTS) -
 
 def address_for(kernel: Any, *arguments: Any) -> int:
     """Where a kernel is, compiled for these arguments."""
-    return _address_of_kernel(kernel, tuple(map(kernel.typeof_pyval, arguments)))
+    return _address_of_kernel(kernel, tuple(map(_type_of, arguments)))
+
+
+def entry_for(kernel: Any, *arguments: Any) -> Callable[..., Any]:
+    """The kernel for arguments of just these types, which it then neither looks at nor checks."""
+    return _entry_of_kernel(kernel, tuple(map(_type_of, arguments)))
+
+
+def _type_of(value: Any) -> Any:
+    """numba takes 0.1 ms for a record or an array."""
+    if isinstance(value, tuple):
+        return _tuple_type(tuple(map(_type_of, value)))
+    if isinstance(value, np.void):
+        return _scalar_type(value.dtype)
+    if isinstance(value, np.ndarray) and value.flags.carray:
+        return _array_type(value.dtype, value.ndim)
+    return getattr(value, "_numba_type_", None) or typeof(value)
 
 
 _address_of_kernel = functools.lru_cache(256)(address_of)
+_entry_of_kernel = functools.lru_cache(256)(lambda kernel, kinds: kernel.compile(kinds))
+_tuple_type = functools.cache(types.BaseTuple.from_types)
+_scalar_type = functools.cache(from_dtype)
+_array_type = functools.cache(lambda dtype, ndim: types.Array(from_dtype(dtype), ndim, "C"))
 
 
 @intrinsic

@@ -128,6 +128,11 @@ SOLVERS = {
     "pygmo-islands": run_pygmo_islands,
     "coordinated-retry": run_coordinated_retry,
     "retry": partial(run_rayswarm, "retry"),
+    "no-archive": changed(fresh=1),
+    "no-hops": changed(hop=0),
+    "no-crosses": changed(hop=1),
+    "no-patience": changed(patience=0),
+    "no-de": changed({"generations": 0}),
 }
 
 

@@ -133,6 +133,7 @@ class ActorTransport:
         self._host_of = [host for host, own in enumerate(split) for _ in own]
         self._actors, self._shares = layout.hosts, shares
         self._at_once = layout.at_once or len(self.ranges)
+        self.turns = max(1.0, len(self.ranges) / self._at_once)
         self._queued: deque[Request] = deque()
         self._open = Counter[int]()  # Requests, by host.
         self._answers: SimpleQueue[tuple[int, Pending[Any], Any]] = SimpleQueue()
@@ -151,6 +152,8 @@ class ActorTransport:
     def send(self, requests: list[Request]) -> None:
         self._queued += requests
         room = self._at_once - self._open.total()
+        if not any(budget for request in self._queued for _, _, budget in request.calls):
+            room = len(self._queued)  # They evaluate nothing.
         going = [self._queued.popleft() for _ in range(min(len(self._queued), room))]
         work = Counter[int]()
         for request in going:

@@ -31,6 +31,7 @@ from rayswarm.swarms.swarm import read_summaries
 
 # Long enough to make messages cheap, short enough for progress and Ctrl-C.
 _ROUND_SECONDS = 0.3
+_MOST_TURNS = 4  # Where groups take turns, a round is up to this many times as long.
 
 HALTED = "interrupted"
 ALL_FAILED = "every evaluation failed"
@@ -74,7 +75,7 @@ class Coordinator:
         self._foreseen: Turn | None = None  # The first turn of the next round.
         self._started = self._checked = False
         self._last_gain: tuple[float, float, int] = (*NO_FITNESS, 0)
-        self._pace = 1
+        self._pace, self._round_seconds = 1, _ROUND_SECONDS * min(transport.turns, _MOST_TURNS)
         self._migrations = 0
         self._check_every = 0
         if plan.has_callback or plan.target is not None or plan.stall is not None:
@@ -244,7 +245,7 @@ class Coordinator:
             if len(groups.ranges) > 1 and until in self._due and until < arrival:
                 self._foresee(self._due.index(until), until)
             groups.settle()
-        affordable = (until - now) * _ROUND_SECONDS / (time.perf_counter() - began + 1e-9)
+        affordable = (until - now) * self._round_seconds / (time.perf_counter() - began + 1e-9)
         self._pace = max(1, int(min(affordable, 32 * self._pace)))
 
     def _foresee(self, number: int, iteration: int) -> None:

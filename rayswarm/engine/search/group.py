@@ -19,7 +19,7 @@ from rayswarm.engine.search.subswarm import Shared, Subswarm
 from rayswarm.engine.storage.tables import NewRows, Tables
 from rayswarm.errors import InputError
 from rayswarm.numerics.arrays import Floats, Ints
-from rayswarm.numerics.calls import address_for, address_of
+from rayswarm.numerics.calls import address_for, address_of, entry_for
 from rayswarm.numerics.fitness import ranking
 from rayswarm.policies import migrants
 from rayswarm.policies.selection import SELECT, Select, apply_own, code_of
@@ -194,10 +194,7 @@ class SubswarmGroup:
                 self._find_runs()
             for first, last, call in self._runs:
                 while first < last and not control.halted:
-                    if (
-                        call
-                        and (first := advance_together(self._swarms, first, last, *call)) == last
-                    ):
+                    if call and (first := call(first, last)) == last:
                         break
                     first += self._step_from_python(first)
         for subswarm in sorted(self._offered, key=lambda subswarm: subswarm.number):
@@ -238,7 +235,7 @@ class SubswarmGroup:
             calls = list(members)
             self._runs.append((first, first := first + len(calls), calls[0]))
 
-    def _call_of(self, subswarm: Subswarm) -> tuple[int, tuple[Any, ...]] | None:
+    def _call_of(self, subswarm: Subswarm) -> Callable[[int, int], int] | None:
         rule, size = subswarm.rule, subswarm.status.size
         if type(rule).advance is not Rule.advance or self._plan.record_positions or not size:
             return None
@@ -246,7 +243,12 @@ class SubswarmGroup:
         if call := subswarm.call or (common and self._common_calls.get((id(rule), size))):
             return call
         kernel, *arguments = rule.kernel_call(subswarm.swarm, subswarm.state)
-        subswarm.call = address_for(kernel, subswarm.swarm, *arguments), tuple(arguments)
+        swarms, rest = (
+            self._swarms,
+            (address_for(kernel, subswarm.swarm, *arguments), tuple(arguments)),
+        )
+        together = entry_for(advance_together, swarms, 0, 0, *rest)
+        subswarm.call = lambda first, last: together(swarms, first, last, *rest)
         if common:
             self._common_calls[id(rule), size] = subswarm.call
         return subswarm.call

@@ -51,6 +51,7 @@ class Transport(Protocol):
     """Carries requests to groups, each of which has at most one open."""
 
     ranges: list[range]  # The numbers of each group's subswarms, ascending.
+    turns: float  # How many requests of a round wait for each other, one after another.
 
     def send(self, requests: list[Request]) -> None: ...
 

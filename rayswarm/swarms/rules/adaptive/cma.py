@@ -16,7 +16,7 @@ from rayswarm.numerics.random import Stream, uniform
 from rayswarm.problems.space import INTEGER, LOG
 from rayswarm.swarms.evaluation import between
 from rayswarm.swarms.iteration import next_iteration
-from rayswarm.swarms.rule import MAX_PARTICLES, State
+from rayswarm.swarms.rule import MAX_PARTICLES, KernelCall, State
 from rayswarm.swarms.rules.adaptive.gaussian import (
     Gaussian,
     deviation,
@@ -127,9 +127,17 @@ class CMA(ProbingRule):
         capacity = max(population, min(_MAX_POPULATION, _MAX_SAMPLE_NUMBERS // dim) // 2 * 2)
         return new_state(swarm, population, capacity, full=dim <= self.full_up_to)
 
-    def advance(self, swarm: Swarm, state: State) -> None:
+    def kernel_call(self, swarm: Swarm, state: State) -> KernelCall:
         search = Search.of(swarm, state, self.most_evaluations(*swarm.position.shape))
-        _advance(swarm, Gaussian.of(state), search, self.growth, self.step, self.revisit, self.zoom)
+        return (
+            _advance,
+            Gaussian.of(state),
+            search,
+            self.growth,
+            self.step,
+            self.revisit,
+            self.zoom,
+        )
 
 
 def new_state(swarm: Swarm, population: int, capacity: int, full: bool) -> State:

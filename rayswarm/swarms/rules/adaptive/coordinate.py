@@ -14,7 +14,7 @@ from rayswarm.numerics.fitness import better, fitness_at, informative, set_fitne
 from rayswarm.numerics.random import uniform
 from rayswarm.problems.space import INTEGER, PINNED
 from rayswarm.swarms.iteration import next_iteration
-from rayswarm.swarms.rule import Size, State
+from rayswarm.swarms.rule import KernelCall, Size, State
 from rayswarm.swarms.rules.adaptive.probing import (
     ProbingRule,
     coordinate_kinds,
@@ -58,14 +58,14 @@ class CoordinateSearch(ProbingRule):
     def new_state(self, swarm: Swarm) -> State:
         return {"scans": np.zeros(1, dtype=np.int64)}
 
-    def advance(self, swarm: Swarm, state: State) -> None:
+    def kernel_call(self, swarm: Swarm, state: State) -> KernelCall:
         size, dim = swarm.position.shape
         room = self.most_evaluations(size, dim) + 1
         ascending, ranked = np.empty((2, room), dtype=np.int64)
         line = _Line(np.empty(room), np.empty((room, 2)), ascending, ranked, np.empty((room, dim)))
         kinds = coordinate_kinds(swarm)
         free = np.flatnonzero(kinds != PINNED) if (kinds != PINNED).any() else np.arange(dim)
-        _advance(swarm, line, state["scans"], self.grid, kinds, free)
+        return (_advance, line, state["scans"], self.grid, kinds, free)
 
 
 @kernel

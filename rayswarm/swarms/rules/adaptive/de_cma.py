@@ -16,7 +16,7 @@ from rayswarm.numerics.random import below, uniform
 from rayswarm.swarms.evaluation import between, evaluate
 from rayswarm.swarms.iteration import next_iteration
 from rayswarm.swarms.motion import remember
-from rayswarm.swarms.rule import MAX_PARTICLES, State
+from rayswarm.swarms.rule import MAX_PARTICLES, KernelCall, State
 from rayswarm.swarms.rules.adaptive.cma import (
     FULL_UP_TO,
     Search,
@@ -61,9 +61,9 @@ class DeCma(ProbingRule):
         state = new_state(swarm, population, population, full=dim <= FULL_UP_TO)
         return state | {"generations": np.array([self.generations])}
 
-    def advance(self, swarm: Swarm, state: State) -> None:
+    def kernel_call(self, swarm: Swarm, state: State) -> KernelCall:
         search = Search.of(swarm, state, len(state["fitness"]))
-        _advance(swarm, Gaussian.of(state), search, state["generations"], np.empty_like(swarm.id))
+        return (_advance, Gaussian.of(state), search, state["generations"], np.empty_like(swarm.id))
 
 
 @kernel

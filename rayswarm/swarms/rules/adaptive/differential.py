@@ -18,7 +18,7 @@ from rayswarm.numerics.linear import fill_normal
 from rayswarm.numerics.random import below, uniform
 from rayswarm.swarms.evaluation import evaluate
 from rayswarm.swarms.iteration import next_iteration
-from rayswarm.swarms.rule import MAX_PARTICLES, State
+from rayswarm.swarms.rule import MAX_PARTICLES, KernelCall, State
 from rayswarm.swarms.rules.adaptive.probing import (
     ROUNDING,
     ProbingRule,
@@ -57,11 +57,16 @@ class Differential(ProbingRule):
     def new_state(self, swarm: Swarm) -> State:
         return {"history": np.full((_HISTORY, 2), 0.5), "run": np.array([(0, np.inf)], _RUN)}
 
-    def advance(self, swarm: Swarm, state: State) -> None:
+    def kernel_call(self, swarm: Swarm, state: State) -> KernelCall:
         size = len(swarm.position)
         scratch = np.empty((size, 2)), np.empty(size, dtype=np.int64), np.empty(size)
-        _advance(
-            swarm, state["history"], state["run"][0], self.elite, start_widths(swarm), *scratch
+        return (
+            _advance,
+            state["history"],
+            state["run"][0],
+            self.elite,
+            start_widths(swarm),
+            *scratch,
         )
 
 

@@ -15,7 +15,7 @@ from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import Fitness, better, fitness_at
 from rayswarm.problems.space import INTEGER, PINNED
 from rayswarm.swarms.iteration import next_iteration
-from rayswarm.swarms.rule import Size, State
+from rayswarm.swarms.rule import KernelCall, Size, State
 from rayswarm.swarms.rules.adaptive.curvature import Curvature, descent_step, next_pair
 from rayswarm.swarms.rules.adaptive.probing import (
     ROUNDING,
@@ -84,7 +84,7 @@ class QuasiNewton(ProbingRule):
         curvature = {"steps": steps, "changes": changes, "count": np.zeros(1, dtype=np.int64)}
         return {"run": np.zeros(1, _RUN), "vectors": np.zeros((4, dim)), **curvature}
 
-    def advance(self, swarm: Swarm, state: State) -> None:
+    def kernel_call(self, swarm: Swarm, state: State) -> KernelCall:
         dim = swarm.position.shape[1]
         rows = max(2 * dim + 1, *_LINE_BATCHES)
         point, fallback, origin, gradient = state["vectors"]
@@ -102,7 +102,7 @@ class QuasiNewton(ProbingRule):
             alphas=np.empty(self.memory),
         )
         curvature = Curvature(state["steps"], state["changes"], state["count"])
-        _advance(swarm, descent, curvature, state["run"][0])
+        return (_advance, descent, curvature, state["run"][0])
 
 
 @kernel
