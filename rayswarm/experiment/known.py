@@ -9,6 +9,7 @@ import numpy as np
 
 from rayswarm.engine.evaluation.cache import GIVEN
 from rayswarm.errors import InputError
+from rayswarm.experiment.documents import decode_text
 from rayswarm.numerics.arrays import Floats
 from rayswarm.problems.named import code_of, rows_of
 from rayswarm.problems.objective import Objective
@@ -30,6 +31,8 @@ def read_known(known: Any, objective: Objective, base_dir: Path) -> Floats | Non
         points, values, violation = _from_frame(known, space)
     else:
         points, values, violation = *_from_pair(known, space), None
+    if np.isnan(values).all():
+        warnings.warn("none of the known points has a value", stacklevel=2)
     inside = ((points >= space.true_low) & (points <= space.true_high)).all(axis=1)
     inside &= (points == np.rint(points))[:, space.integrality].all(axis=1)
     if not inside.all():
@@ -96,7 +99,7 @@ def _variables(frame: "pd.DataFrame", space: Space) -> Floats:
 
 
 def _numbers(frame: "pd.DataFrame", name: str) -> Floats:
-    from rayswarm.experiment.delimited import read_column
+    from rayswarm.problems.delimited import read_column
 
     if (column := _column(frame, name)).dtype.kind in "fiub":
         return column.to_numpy(float, na_value=np.nan)
@@ -123,7 +126,7 @@ def _read_table(path: Path, space: Space) -> "pd.DataFrame":
 
     from rayswarm.engine.storage.evaluations import column_names
     from rayswarm.engine.storage.run_directory import load
-    from rayswarm.experiment.delimited import read_delimited
+    from rayswarm.problems.delimited import read_delimited
 
     if path.is_dir():
         if (frame := load(path).evaluations) is None:
@@ -141,6 +144,5 @@ def _read_table(path: Path, space: Space) -> "pd.DataFrame":
     if start in (b"PK\3\4", b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is a workbook or an archive; save the sheet as CSV")
     names = [*column_names(space), "fun"]
-    return read_delimited(
-        path, names, [name for at, name in enumerate(names) if at not in space.options]
-    )
+    numeric = [name for at, name in enumerate(names) if at not in space.options]
+    return read_delimited(decode_text(path.read_bytes()), str(path), names, numeric)

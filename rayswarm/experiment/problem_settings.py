@@ -72,6 +72,7 @@ class ConstraintSettings(Settings):
     function: Function | None = None
     coefficients: list[float] | dict[str, float] | None = None
     pattern: Pattern | None = None
+    column: str | None = None
     output: str | None = None
     min: Limit | list[Limit] | None = None
     max: Limit | list[Limit] | None = None
@@ -82,15 +83,17 @@ class ConstraintSettings(Settings):
         if (self.function is not None) + (self.coefficients is not None) + self.is_reading != 1:
             raise InputError(
                 "a constraint has either 'function' or 'coefficients', or is read from a "
-                "program with 'pattern' or 'output'"
+                "program with 'pattern', 'column' or 'output'"
             )
+        if self.pattern and self.column:
+            raise InputError("'column' cannot be used together with 'pattern'")
         if (self.equals is None) == (self.min is None and self.max is None):
             raise InputError("a constraint has either 'equals', or one or both of 'min' and 'max'")
         return self
 
     @property
     def is_reading(self) -> bool:
-        return bool(self.pattern or self.output)
+        return bool(self.pattern or self.column or self.output)
 
     def build(
         self, space: Space, base_dir: Path, readers: Iterator[Callable[..., Any]]
@@ -125,6 +128,7 @@ class ProblemSettings(Settings):
     objective: Function | None = None
     command: Annotated[list[str], Field(min_length=1)] | None = None
     pattern: Pattern | None = None
+    column: str | None = Field(None, description="In place of a pattern, if the output is a table")
     output: str | None = Field(None, description="The file with the value, if it is not printed")
     decimal: Literal[".", ","] | None = Field(None, description="In what the program writes")
     folder: str | None = Field(None, description="Copied for each evaluation")
@@ -194,7 +198,7 @@ class ProblemSettings(Settings):
                 if getattr(self, key) and getattr(self, other):
                     raise SettingError(f"{other!r} cannot be used together with {key!r}", other)
         if not self.command:
-            for key in ("pattern", "output", "decimal", "folder", "templates", "keep"):
+            for key in ("pattern", "column", "output", "decimal", "folder", "templates", "keep"):
                 if getattr(self, key):
                     raise SettingError(f"{key!r} is for a 'command'", key)
             for number in self._read_constraints():
@@ -267,11 +271,11 @@ class ProblemSettings(Settings):
         inputs = self._inputs(names, base_dir, [keep] if keep else [])
         with blaming("output"):
             value_file = inputs.reserve(self.output) if self.output else None
-        readings = [Reading(value_file, self.pattern, self.decimal or ".")]
+        readings = [Reading(value_file, self.pattern, self.decimal or ".", self.column)]
         for number, item in self._read_constraints().items():
             with blaming("constraints", number):
                 file = inputs.reserve(item.output) if item.output else value_file
-            readings.append(Reading(file, item.pattern, self.decimal or "."))
+            readings.append(Reading(file, item.pattern, self.decimal or ".", item.column))
         with blaming("command"):
             command = Command.of(words, names, base_dir, inputs, [each.file for each in readings])
         program = Program(command, space, tuple(readings), inputs)
@@ -352,6 +356,7 @@ class ProblemSettings(Settings):
 _EXCLUDES = {
     "variables": ("bounds", "integrality"),
     "batch": ("vectorized",),
+    "pattern": ("column",),
     "name": ("args", "batch", "vectorized"),
     "command": ("args", "batch", "vectorized"),
 }

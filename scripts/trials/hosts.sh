@@ -4,6 +4,7 @@ trials=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 checkout=$(dirname "$(dirname "$trials")")
 testbed=$checkout/scripts/testbed
 export PATH=$checkout/.venv/bin:$PATH:/usr/sbin
+unset OMP_NUM_THREADS # nproc would report it.
 
 fail() {
   echo "FAILED: $*" >&2

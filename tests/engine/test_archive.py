@@ -122,6 +122,8 @@ def test_known_points_outside_the_search_are_left_out_with_a_warning():
         ("x0;x1;fun\n2;1;-1,234\n", "line 2: cannot be sure"),
         ("x0,x1,fun\n2,1,-1,5\n", ":2: there are more cells"),
         ("x0,x1,fun\n2,,-1\n", "line 2 has no value for x1"),
+        ("x0,x1,fun\n2,1,-1\n#DIV/0!,1,-5\n", "line 3: cannot be sure"),
+        ("x0;x1;fun\n# A remark\n2;1;-1\xa0234,5\n", -1234.5),
         ("x0,x1,loss\n2,1,-1\n", "none named 'fun'"),
     ],
 )

@@ -63,3 +63,26 @@ def test_a_doubtful_line_is_read_with_a_warning(caplog):
 def test_a_file_reads_alike_however_it_was_saved(tmp_path, encoding):
     (tmp_path / "out").write_bytes("Größe = \x1b[1m-2.5\x1b[0m\r\n\r\n\x1a".encode(encoding))
     assert Reading("out", r"^Größe = (\S+)$").read(read_end(tmp_path / "out")) == -2.5
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "mass,stress\n9,1\n1234.5,-0.0375",
+        "Solver 2.1\n\nStress;Mass\n-0,0375;1.234,5",
+        "# step  mass  stress\n 1  1.2345D+03  -3.75E-02",
+    ],
+)
+def test_a_table_is_read_by_its_headings(text):
+    assert [Reading(column=name).read(text) for name in ("mass", "stress")] == [1234.5, -0.0375]
+
+
+@pytest.mark.parametrize("text", ["weight\n3", "mass,stress", "mass;stress\n1,234;0"])
+def test_a_table_without_a_sure_number_fails(text):
+    with pytest.raises(EvaluationFailed, match="must have one column 'mass'"):
+        Reading(column="mass").read(text)
+
+
+def test_a_pattern_for_fields_does_not_cut_at_a_decimal_comma():
+    with pytest.raises(EvaluationFailed, match="decimal mark is a comma"):
+        Reading(pattern=r"^([-\d.]+),").read("1234,5;-0,0375")

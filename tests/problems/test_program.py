@@ -144,3 +144,17 @@ def test_an_old_output_in_the_models_folder_is_never_read(tmp_path):
     (tmp_path / "out").write_text("7")
     with pytest.raises(EvaluationFailed, match="wrote no out"):
         program_of(["true", "{x}"], tmp_path, folder=".", output="out")(POINT)
+
+
+def test_a_choice_arrives_as_its_text_and_a_table_is_read_by_heading(tmp_path):
+    script(tmp_path, 'echo "letters,ribs"; echo "$(printf %s "$1" | wc -c),$(cat deck)"')
+    (tmp_path / "deck").write_text("{ribs}")
+    bounds = {"alloy": {"options": ["mild steel"]}, "ribs": {"options": [12]}}
+    keys = {
+        "templates": ["deck"],
+        "column": "letters",
+        "constraints": [{"column": "ribs", "max": 2}],
+    }
+    settings = ProblemSettings(command=["./simulate", "{alloy}"], bounds=bounds, **keys)
+    program = settings.build(1, tmp_path).function
+    assert (program(np.zeros(2)), program.numbers[1]) == (10, 12)

@@ -5,8 +5,10 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from rayswarm.errors import InputError
 from rayswarm.problems.programs.text import encoding_of, visible_text
 from rayswarm.processes.sandbox import EvaluationFailed
+from rayswarm.settings import fold_name
 
 # Only this much of the end of a program's output is read.
 _OUTPUT_BYTES = 16_000_000
@@ -36,18 +38,36 @@ class Reading:
         pattern: A regular expression whose last match, or that match's group, is the number.
             Without one, it is the only number on the last line.
         decimal: The program's decimal mark.
+        column: In place of a pattern: the number is in a table's last row, under this heading.
     """
 
     file: str | None = None
     pattern: str | None = None
     decimal: str = "."
+    column: str | None = None
 
     def read(self, text: str) -> float:
+        if self.column is not None:
+            return self._last_cell(text, self.column)
         word = self._only_number(text) if self.pattern is None else self._last_match(text)
         number = self._number(word)
         if number is None:
             raise self._failure(f"has {word[:200]!r}")
         return number
+
+    def _last_cell(self, text: str, heading: str) -> float:
+        from rayswarm.problems.delimited import read_column, read_delimited
+
+        where = self.file or "its output"
+        try:
+            table = read_delimited(text, where, [heading], [heading])
+            cells = table.loc[:, [fold_name(each) == fold_name(heading) for each in table.columns]]
+            if cells.shape[1] != 1 or cells.empty:
+                raise InputError(f"its headings are {list(table)!r:.200}, over {len(table)} rows")
+            decimal = "," if self.decimal == "," else table.attrs["decimal"]
+            return float(read_column(cells.iloc[-1:, 0], decimal)[0])
+        except InputError as error:
+            raise EvaluationFailed(f"{where} must have one column {heading!r}: {error}") from None
 
     def _number(self, word: str) -> float | None:
         if self.decimal == ",":
@@ -96,6 +116,12 @@ class Reading:
         before = text[text.rfind("\n", 0, start) + 1 : start]
         after = text[start + len(word) :][:100].partition("\n")[0]
         open_ended = end == match.end()
+        if self._expects_commas() and re.search(
+            r"\d,\d+[;\t]|[;\t][-+]?[\d.]+,\d", before + word + after
+        ):
+            raise self._failure(
+                f"has {before[-100:] + word + after!r}, whose commas part no fields"
+            )
         if self._cut_at_start(before, word) or (open_ended and self._cut_at_end(word, after)):
             line = f"{before[-100:]}{word}{after}"
             raise self._failure(f"has {line!r}, where {word!r} is only a part of a number")

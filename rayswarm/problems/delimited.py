@@ -4,26 +4,25 @@ import csv
 import io
 import math
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from rayswarm.errors import InputError
-from rayswarm.experiment.documents import decode_text
 from rayswarm.numerics.arrays import Floats
 from rayswarm.settings import fold_name
 
 _DELIMITERS = ",;\t| "
 _MOST_LINES_ABOVE = 50
 _BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "-", "\N{EN DASH}"}
+# But not a spreadsheet's error, such as #DIV/0! or #N/A.
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$|#+$)")
 # Could be a thousand and something, or one and something.
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def read_delimited(path: Path, wanted: list[str], numeric: list[str]) -> pd.DataFrame:
+def read_delimited(text: str, path: str, wanted: list[str], numeric: list[str]) -> pd.DataFrame:
     """The cells as text, by line. The header is the line that has most of the wanted names."""
-    text = decode_text(path.read_bytes())
     names = set(map(fold_name, wanted))
 
     def header(delimiter: str) -> tuple[int, int, int, str]:
@@ -41,7 +40,9 @@ def read_delimited(path: Path, wanted: list[str], numeric: list[str]) -> pd.Data
         raise InputError(f"{path} is empty")
     (_, labels), *body = rows
     # Files that were put together repeat their header.
-    body = [(line - above, own) for line, own in body if own != labels and own[0][:1] != "#"]
+    body = [
+        (line - above, own) for line, own in body if own != labels and not _COMMENT.match(own[0])
+    ]
     for line, cells in body:
         if any(cells[len(labels) :]):
             raise InputError(
@@ -101,6 +102,7 @@ def _decimal_mark(cells: pd.DataFrame) -> str | None:
 
 def _read_number(cell: str, decimal: str | None) -> float | None:
     text = cell.strip().replace("\N{MINUS SIGN}", "-")
+    text = re.sub(r"\s", " ", text)
     if text.lower() in _BLANKS:
         return math.nan
     group = {".": "[, '’]", ",": "[. '’]", None: "[ '’]"}[decimal]
