@@ -1,5 +1,5 @@
 # An AWS cluster for `ray up cluster.yaml`, run from this directory: an on-demand head, and spot
-# workers that come and go with demand. Fill in the REPLACE values. See docs/launching.md.
+# workers that come and go with demand. Fill in the REPLACE values. See docs/guides/launching.md.
 cluster_name: rayswarm
 max_workers: 16
 upscaling_speed: 4.0

@@ -1,5 +1,5 @@
 # Your own Linux machines, for `ray up deploy/ssh.yaml`, run from the top of the checkout.
-# Fill in the addresses, the user and the key. See docs/launching.md.
+# Fill in the addresses, the user and the key. See docs/guides/launching.md.
 cluster_name: rayswarm
 auth_mode: token
 

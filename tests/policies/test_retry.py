@@ -95,12 +95,13 @@ def test_it_follows_a_constraint_past_points_without_a_value():
 
 def test_auto_feeds_its_scout_only_where_there_are_many_funnels():
     def share(*problem, **options):
-        result = rayswarm.minimize(*problem, seed=1, **options)
+        result = rayswarm.minimize(*problem, **options)
         spent = result.history.groupby("swarm")["evals"].max()
         return spent[result.swarm_names.index("scout")] / result.nfev
 
-    assert share(scattered, BOX, batch=True) > 0.6
-    assert share(rayswarm.problem("rastrigin", dim=6, shift=True, rotate=True)) < 0.2
+    one_funnel = rayswarm.problem("rastrigin", dim=6, shift=True, rotate=True)
+    assert max(share(scattered, BOX, batch=True, seed=seed) for seed in range(3)) > 0.7
+    assert max(share(one_funnel, seed=seed) for seed in range(3)) < 0.2
 
 
 @pytest.mark.parametrize(

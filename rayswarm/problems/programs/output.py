@@ -26,6 +26,7 @@ _STARTS_AS_NUMBER = re.compile(r"\W*(\d|(inf|infinity|nan)\b)", re.IGNORECASE)
 _UNREADABLE = re.compile(r"[-+]?\d+([.,'’_\s]\d+)+(e[-+]?\d+)?|\*{3,}|.*\d\.#.*", re.IGNORECASE)
 _FRACTION = re.compile(r"\d[.,]\d")
 _THOUSANDS = re.compile(r"(?<![\d.,])[1-9]\d{0,2}(?:[.'’\xa0\u202f\u2009]\d{3})+(?![\d.])")
+_DECIMAL_COMMA_IN_A_FIELD = re.compile(r"\d,\d+[;\t]|[;\t][-+]?[\d.]+,\d")
 _COMMA_ADVICE = "; if its decimal mark is a comma, set decimal: ','"
 
 
@@ -116,14 +117,10 @@ class Reading:
         before = text[text.rfind("\n", 0, start) + 1 : start]
         after = text[start + len(word) :][:100].partition("\n")[0]
         open_ended = end == match.end()
-        if self._expects_commas() and re.search(
-            r"\d,\d+[;\t]|[;\t][-+]?[\d.]+,\d", before + word + after
-        ):
-            raise self._failure(
-                f"has {before[-100:] + word + after!r}, whose commas part no fields"
-            )
+        line = f"{before[-100:]}{word}{after}"
+        if self._expects_commas() and _DECIMAL_COMMA_IN_A_FIELD.search(line):
+            raise self._failure(f"has {line!r}, whose commas part no fields")
         if self._cut_at_start(before, word) or (open_ended and self._cut_at_end(word, after)):
-            line = f"{before[-100:]}{word}{after}"
             raise self._failure(f"has {line!r}, where {word!r} is only a part of a number")
         if open_ended and re.search(r"[^\W\d]", before):
             # An earlier iteration's value must not stand in for a last one such as NaN.
