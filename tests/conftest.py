@@ -15,6 +15,8 @@ OFFLINE = Path(__file__).parents[1] / "scripts" / "offline"
 def pytest_configure() -> None:
     # A shell's background job, which these tests may be, hands on an ignored SIGINT.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    # Or Ray's workers would starve beside the other process of tests.
+    os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112
 
 
 def is_isolated() -> bool:
@@ -69,7 +71,7 @@ def pytest_collection_modifyitems(items: list[pytest.Function]) -> None:
         return "ray_session" in item.fixturenames or parameters.get("anywhere") == "ray"
 
     items.sort(key=joins_ray)
-    # Two groups for two processes, so that one Ray runs at a time, and no other test meets it.
+    # Two groups for two processes, so that no other test meets a Ray that this process has joined.
     for item in items:
-        starts_ray = joins_ray(item) or "may_start_ray" in item.fixturenames
-        item.add_marker(pytest.mark.xdist_group("ray" if starts_ray else "local"))
+        on_ray = joins_ray(item) or "namespaces" in item.fixturenames
+        item.add_marker(pytest.mark.xdist_group("ray" if on_ray else "local"))

@@ -67,9 +67,15 @@ def _optima(result: Any) -> Iterator[tuple[str, str]]:
         return
     listed = result.optima.head(_MOST_OPTIMA)
     yield "optima", f"{count:,}" + (f", the best {len(listed)} here" if count > len(listed) else "")
-    rows = zip(map(number, listed["fun"]), map(_point, listed["x"]), strict=True)
+    points = map(_params, listed["params"]) if "params" in listed else map(_point, listed["x"])
+    rows = zip(map(number, listed["fun"]), points, strict=True)
     for line in columns((value, f"at {point}") for value, point in rows):
         yield "", line
+
+
+def _params(params: dict[str, Any]) -> str:
+    values = list(params.values())[:_MOST_VARIABLES]
+    return ", ".join(number(it, 4) if isinstance(it, float) else label_of(it) for it in values)
 
 
 def _effort(result: Any, seconds: float) -> Iterator[tuple[str, str]]:

@@ -96,6 +96,8 @@ def result_of(state: RunState, experiment: dict[str, Any] | None = None) -> Resu
         positions=_positions(state) if state.plan.record_positions else None,
         evaluations=None,
     )
+    if (space := state.plan.objective.space).options:
+        result.optima["params"] = [params_of(point, space) for point in result.optima["x"]]
     return result
 
 

@@ -1,13 +1,11 @@
 """The `problem:` part of an experiment, and the objective that it stands for."""
 
 import dataclasses
-import hashlib
-import os
 import re
 from collections.abc import Callable, Iterator, Mapping
 from difflib import get_close_matches
 from functools import partial
-from itertools import count, product
+from itertools import count
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -24,6 +22,7 @@ from pydantic import (
 from pydantic.json_schema import SkipJsonSchema
 
 from rayswarm.errors import InputError, unknown_name
+from rayswarm.experiment.programs import program_of
 from rayswarm.experiment.validation import blaming
 from rayswarm.experiment.variables import Pair, Variable, named_space, with_variables
 from rayswarm.plugins import load_reference
@@ -37,13 +36,8 @@ from rayswarm.problems.constraints import (
 from rayswarm.problems.named import ByName
 from rayswarm.problems.objective import Form, Objective
 from rayswarm.problems.problem import Problem
-from rayswarm.problems.programs.command import Command
-from rayswarm.problems.programs.inputs import Inputs
-from rayswarm.problems.programs.kept import KeptFolders
-from rayswarm.problems.programs.output import Reading
 from rayswarm.problems.programs.program import Program
 from rayswarm.problems.space import MAX_DIM, Space
-from rayswarm.processes.sandbox import EvaluationFailed
 from rayswarm.settings import SettingError, Settings, fold_name
 
 Function = str | SkipJsonSchema[Callable[..., Any]]
@@ -201,7 +195,7 @@ class ProblemSettings(Settings):
             for key in ("pattern", "column", "output", "decimal", "folder", "templates", "keep"):
                 if getattr(self, key):
                     raise SettingError(f"{key!r} is for a 'command'", key)
-            for number in self._read_constraints():
+            for number in self.reported_constraints():
                 raise SettingError("only a 'command' has output to read", "constraints", number)
         return self
 
@@ -221,7 +215,7 @@ class ProblemSettings(Settings):
                 raise SettingError("'bounds' is missing: a (low, high) pair for each dimension")
             space = given
             if self.command:
-                function = self._program(self.command, space, base_dir, seed)
+                function = program_of(self, space, base_dir, seed)
             own = Objective(function, space, **_declared_by(function))
         constraints = list(own.constraints)
         readers = (partial(Program.reported, function, number) for number in count(1))
@@ -257,66 +251,13 @@ class ProblemSettings(Settings):
             equality_tol=own.equality_tol if self.equality_tol is None else self.equality_tol,
         )
 
-    def _read_constraints(self) -> dict[int, ConstraintSettings]:
+    def reported_constraints(self) -> dict[int, ConstraintSettings]:
         """Those that a program reports, by their place in the list."""
         return {
             number: item
             for number, item in enumerate(self.constraints)
             if isinstance(item, ConstraintSettings) and item.is_reading
         }
-
-    def _program(self, words: list[str], space: Space, base_dir: Path, seed: int) -> Program:
-        names = space.variable_names
-        keep = _path(self.keep, base_dir) if self.keep else None
-        inputs = self._inputs(names, base_dir, [keep] if keep else [])
-        with blaming("output"):
-            value_file = inputs.reserve(self.output) if self.output else None
-        readings = [Reading(value_file, self.pattern, self.decimal or ".", self.column)]
-        for number, item in self._read_constraints().items():
-            with blaming("constraints", number):
-                file = inputs.reserve(item.output) if item.output else value_file
-            readings.append(Reading(file, item.pattern, self.decimal or ".", item.column))
-        with blaming("command"):
-            command = Command.of(words, names, base_dir, inputs, [each.file for each in readings])
-        program = Program(command, space, tuple(readings), inputs)
-        with blaming("templates"):
-            try:
-                for template, corner in product(
-                    inputs.templates.values(), (space.true_low, space.true_high)
-                ):
-                    template.fill(program.values(corner))
-            except EvaluationFailed as error:
-                raise InputError(f"at the bounds, {error}") from None
-        if keep:
-            # Not the paths of the files, since a run may be moved before it is resumed.
-            scripts = [path.read_bytes() for path in command.files]
-            box = space.true_low.tolist(), space.true_high.tolist()
-            limits = [
-                (item.min, item.max, item.equals) for item in self._read_constraints().values()
-            ]
-            run = repr((seed, words, scripts, box, self.sense or "min", limits, program.digest()))
-            program.kept = KeptFolders(keep, hashlib.sha256(run.encode()).hexdigest()[:16])
-            with blaming("keep"):
-                program.kept.check()
-        return program
-
-    def _inputs(self, names: tuple[str, ...], base_dir: Path, left_out: list[Path]) -> Inputs:
-        inputs = Inputs()
-        folder = _path(self.folder, base_dir) if self.folder else None
-        if folder:
-            with blaming("folder"):
-                inputs.add_folder(folder, left_out)
-        targets = list(self.templates) if isinstance(self.templates, dict) else None
-        sources = self.templates.values() if isinstance(self.templates, dict) else self.templates
-        for number, written in enumerate(sources or ()):
-            source = _path(written, base_dir)
-            if folder and not source.is_relative_to(folder) and (folder / written).is_file():
-                source = folder / written
-            inside = folder and source.is_relative_to(folder) and source.relative_to(folder)
-            name = targets[number] if targets else str(inside or source.name)
-            with blaming("templates"):
-                inputs.add_template(name, source, names)
-        return inputs
 
     def _function(self, base_dir: Path) -> Any:
         if self.name is None:
@@ -360,10 +301,6 @@ _EXCLUDES = {
     "name": ("args", "batch", "vectorized"),
     "command": ("args", "batch", "vectorized"),
 }
-
-
-def _path(written: str, base_dir: Path) -> Path:
-    return Path(os.path.abspath(base_dir / Path(written.strip()).expanduser()))
 
 
 def _declared_by(function: Any) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """A study's trials, with their statistics and tables, and how they are stored."""
 
 import dataclasses
+import html
 import json
 import math
 import os
@@ -134,6 +135,12 @@ class StudyResult:
     def summary(self) -> pd.DataFrame:
         """Mean, standard error, quartiles, success rate, expected running time and evaluations."""
         return statistics.summary(self.values)
+
+    def _repr_html_(self) -> str:
+        """For notebooks."""
+        table = self.summary()[["case", "variant", "runs", "median", "q1", "q3", "nfev"]]
+        notes = "".join(f"<p>{html.escape(text)}</p>" for text in (self.title, *self.warnings))
+        return notes + table.to_html(index=False, max_rows=20, float_format="{:.4g}".format)
 
     def friedman(self, blocks: statistics.Blocks | None = None) -> statistics.Friedman:
         """Over the cases with equal evaluations. If there is none, the ranks come with no test."""

@@ -1,5 +1,7 @@
 """Named variables, SciPy's `minimize`, and notebooks."""
 
+import re
+
 import numpy as np
 import pytest
 import scipy.optimize
@@ -42,7 +44,8 @@ def test_the_objective_gets_a_dict_and_everything_shows_names_and_options(tmp_pa
     assert sorted(result.evaluations["alloy"]) == sorted(str(p["alloy"]) for p in seen)
     assert rayswarm.load(tmp_path).params == result.params
     assert rayswarm.resume(tmp_path, weight, max_evals=720).nfev == 720
-    assert "alu" in rayswarm.write_report(tmp_path).read_text()
+    assert re.search(r">alloy</td>\s*<td[^>]*>alu<", rayswarm.write_report(tmp_path).read_text())
+    assert rayswarm.load(tmp_path).optima["params"][0]["alloy"] == "alu"
     again = rayswarm.minimize(weight, bounds(), known=tmp_path, max_evals=1, seed=2)
     assert again.params["alloy"] == "alu"
 
@@ -140,6 +143,14 @@ def test_a_result_is_a_short_table_and_text_stays_text():
     page = DisplayFormatter().format(result)[0]["text/html"]
     assert page.count("<tr>") == 10
     assert "<td>&lt;b&gt;brass&lt;/b&gt;</td>" in page
+
+
+def test_a_study_is_a_short_table_too():
+    design = {"problems": ["sphere"], "algorithms": {"<i>": "pso"}, "runs": 2, "max_evals": 100}
+    study = rayswarm.study(design, executor="local")
+    page = DisplayFormatter().format(study)[0]["text/html"]
+    assert "<td>&lt;i&gt;</td>" in page
+    assert f"<td>{study.trials['fun'].median():.4g}</td>" in page
 
 
 def test_a_progress_bar_only_on_request(capsys):

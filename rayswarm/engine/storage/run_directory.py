@@ -63,16 +63,21 @@ def save(directory: Path, result: Result) -> None:
     frames = [name for name in _FRAMES if result[name] is not None]
     for name in frames:
         write_atomically(directory / f"{name}.parquet", result[name].to_parquet(index=False))
-    optima = zip(result.optima["x"], result.optima["fun"], strict=True)
+    optima = [
+        {"x": x.tolist(), "fun": _json_number(fun)}
+        for x, fun in zip(result.optima["x"], result.optima["fun"], strict=True)
+    ]
+    for entry, params in zip(optima, result.optima.get("params", ()), strict=False):
+        entry["params"] = _stored_params(params)
     content = {
         "format_version": FORMAT_VERSION,
         **{key: value for key, value in result.items() if key not in (*_FRAMES, _EVALUATIONS)},
         "x": result.x.tolist(),
-        "params": result.params and {k: stored_form(v) for k, v in result.params.items()},
+        "params": result.params and _stored_params(result.params),
         "fun": _json_number(result.fun),
         "fun_stderr": result.fun_stderr and _json_number(result.fun_stderr),
         "violation": _json_number(result.violation),
-        "optima": [{"x": x.tolist(), "fun": _json_number(fun)} for x, fun in optima],
+        "optima": optima,
         "tables": frames + [_EVALUATIONS] * (dict.get(result, _EVALUATIONS) is not None),
         "versions": library_versions(),
     }
@@ -119,6 +124,8 @@ def load(directory: str | os.PathLike[str], *, evaluations: bool = True) -> Resu
                 np.array([float(each["fun"]) for each in optima]),
             ),
         )
+        if optima and "params" in optima[0]:
+            result.optima["params"] = [each["params"] for each in optima]
         for name in _FRAMES:
             path = directory / f"{name}.parquet"
             result[name] = pd.read_parquet(path) if name in stored else None
@@ -148,6 +155,10 @@ def _unfinished(directory: Path, evaluations: bool) -> Result:
         with log.open("rb") as file:
             result[_EVALUATIONS] = read_evaluations(file, plan)
     return result
+
+
+def _stored_params(params: dict[str, Any]) -> dict[str, Any]:
+    return {name: stored_form(value) for name, value in params.items()}
 
 
 def _json_number(number: float) -> Any:

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from rayswarm.engine.result import Result
+from rayswarm.problems.variables import label_of, stored_form
 from rayswarm.studies.analysis import single_run
 from rayswarm.studies.figures.style import swarm_colours
 from rayswarm.studies.report import page
@@ -93,7 +94,8 @@ def _finder(result: Result) -> str:
 
 def _best_point(result: Result) -> str:
     names = result.names or [f"x{index}" for index in range(len(result.x))]
-    table = page.table(pd.DataFrame({"variable": names, "value": map(repr, result.x.tolist())}))
+    values = result.params.values() if result.get("params") else result.x.tolist()
+    table = page.table(pd.DataFrame({"variable": names, "value": map(label_of, values)}))
     return table if len(names) <= 12 else page.folded(f"{len(names):,} variables", table)
 
 
@@ -101,6 +103,8 @@ def _optima(result: Result) -> str:
     points = np.stack(list(result.optima["x"]))[:, :12]
     names = result.names or [f"x{index}" for index in range(points.shape[1])]
     table = pd.DataFrame(points, columns=names[:12])
+    if "params" in result.optima:
+        table = pd.DataFrame(list(result.optima["params"])).iloc[:, :12].map(stored_form)
     table.insert(0, "value", result.optima["fun"], allow_duplicates=True)
     cut = " The first 12 variables are shown." if len(result.x) > 12 else ""
     return page.table(table, f"{len(table):,} distinct optima, best first.{cut}")

@@ -1,0 +1,82 @@
+"""The external program that a problem's `command`, and the keys beside it, stand for."""
+
+import hashlib
+import os
+from itertools import product
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rayswarm.errors import InputError
+from rayswarm.experiment.validation import blaming
+from rayswarm.problems.programs.command import Command
+from rayswarm.problems.programs.inputs import Inputs
+from rayswarm.problems.programs.kept import KeptFolders
+from rayswarm.problems.programs.output import Reading
+from rayswarm.problems.programs.program import Program
+from rayswarm.problems.space import Space
+from rayswarm.processes.sandbox import EvaluationFailed
+
+if TYPE_CHECKING:
+    from rayswarm.experiment.problem_settings import ProblemSettings
+
+
+def program_of(given: "ProblemSettings", space: Space, base_dir: Path, seed: int) -> Program:
+    words = given.command or []
+    names = space.variable_names
+    keep = _path(given.keep, base_dir) if given.keep else None
+    inputs = _inputs(given, names, base_dir, [keep] if keep else [])
+    with blaming("output"):
+        value_file = inputs.reserve(given.output) if given.output else None
+    readings = [Reading(value_file, given.pattern, given.decimal or ".", given.column)]
+    for number, item in given.reported_constraints().items():
+        with blaming("constraints", number):
+            file = inputs.reserve(item.output) if item.output else value_file
+        readings.append(Reading(file, item.pattern, given.decimal or ".", item.column))
+    with blaming("command"):
+        command = Command.of(words, names, base_dir, inputs, [each.file for each in readings])
+    program = Program(command, space, tuple(readings), inputs)
+    with blaming("templates"):
+        try:
+            for template, corner in product(
+                inputs.templates.values(), (space.true_low, space.true_high)
+            ):
+                template.fill(program.values(corner))
+        except EvaluationFailed as error:
+            raise InputError(f"at the bounds, {error}") from None
+    if keep:
+        # Not the paths of the files, since a run may be moved before it is resumed.
+        scripts = [path.read_bytes() for path in command.files]
+        box = space.true_low.tolist(), space.true_high.tolist()
+        limits = [
+            (item.min, item.max, item.equals) for item in given.reported_constraints().values()
+        ]
+        run = repr((seed, words, scripts, box, given.sense or "min", limits, program.digest()))
+        program.kept = KeptFolders(keep, hashlib.sha256(run.encode()).hexdigest()[:16])
+        with blaming("keep"):
+            program.kept.check()
+    return program
+
+
+def _inputs(
+    given: "ProblemSettings", names: tuple[str, ...], base_dir: Path, left_out: list[Path]
+) -> Inputs:
+    inputs = Inputs()
+    folder = _path(given.folder, base_dir) if given.folder else None
+    if folder:
+        with blaming("folder"):
+            inputs.add_folder(folder, left_out)
+    targets = list(given.templates) if isinstance(given.templates, dict) else None
+    sources = given.templates.values() if isinstance(given.templates, dict) else given.templates
+    for number, written in enumerate(sources or ()):
+        source = _path(written, base_dir)
+        if folder and not source.is_relative_to(folder) and (folder / written).is_file():
+            source = folder / written
+        inside = folder and source.is_relative_to(folder) and source.relative_to(folder)
+        name = targets[number] if targets else str(inside or source.name)
+        with blaming("templates"):
+            inputs.add_template(name, source, names)
+    return inputs
+
+
+def _path(written: str, base_dir: Path) -> Path:
+    return Path(os.path.abspath(base_dir / Path(written.strip()).expanduser()))
