@@ -19,7 +19,8 @@ from rayswarm.settings import SettingError
 
 # Random points lie 0.41 apart, in the measure of `Funnels`.
 _FAR_APART = 0.23
-_LEAST_SEARCHES = 3
+# The searches that the scout gets in any case, and while none of its far-apart results has led.
+_LEAST_SEARCHES, _DOUBTFUL_SEARCHES = 3, 16
 # The scout's weight, in those of all the others together.
 _DOMINANT, _DOUBTFUL, _IDLE = 12.0, 0.25, 0.005
 
@@ -36,7 +37,7 @@ class ScoutedPortfolio(Portfolio):
     """
 
     scout: str = "scout"
-    scout_after: float = Field(500.0, ge=0, le=1e9)
+    scout_after: float = Field(1000.0, ge=0, le=1e9)
     retry: Retry = Retry()
 
     def check(self, names: list[str]) -> None:
@@ -93,6 +94,7 @@ class ScoutedPortfolio(Portfolio):
         weights = state["shares"].copy() if many else super()._weights(view)
         testing = state["searches"] < (FIRST_SEARCHES if far else _LEAST_SEARCHES)
         weights[scout] = 0.0
-        factor = _DOMINANT if many or testing else _DOUBTFUL if far else _IDLE
+        doubtful = far and state["searches"] < _DOUBTFUL_SEARCHES
+        factor = _DOMINANT if many or testing else _DOUBTFUL if doubtful else _IDLE
         weights[scout] = factor * sum(weights.tolist())
         return weights

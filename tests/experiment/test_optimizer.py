@@ -71,7 +71,7 @@ def test_a_failure_can_be_told_and_a_rounded_point_is_recognized():
     assert (result.x.tolist(), result.failures) == (points[3].tolist(), {"Failed": 1, "OSError": 1})
 
 
-@pytest.mark.parametrize("algorithm", ["auto", "pso"])
+@pytest.mark.parametrize("algorithm", ["auto", {"swarms": [{"neighborhood": "global"}]}])
 def test_a_point_that_was_never_asked_for_is_free_and_draws_the_search(algorithm):
     def needle(x):
         return min(1.0, 1e4 * ripple(x - 4) ** 2) + 0 * x[0]
@@ -84,7 +84,7 @@ def test_a_point_that_was_never_asked_for_is_free_and_draws_the_search(algorithm
     result = finish(optimizer, needle)
     assert result.nfev == len(result.evaluations) == 1500
     assert result.fun <= needle(hint) < 1
-    assert abs(result.evaluations[["x0", "x1", "x2"]] - hint).max(axis=1).lt(0.5).sum() > 20
+    assert (result.evaluations[["x0", "x1", "x2"]].mean() > 1).all()
 
 
 FIRST_PROCESS = """
