@@ -12,13 +12,17 @@ from pydantic import Field
 from rayswarm.errors import unknown_name
 from rayswarm.numerics.arrays import Floats
 from rayswarm.policies.commands import Command
+from rayswarm.policies.funnels import Funnels
 from rayswarm.policies.portfolio import Portfolio, advances, holder
 from rayswarm.policies.retry import FIRST_SEARCHES, Retry
 from rayswarm.policies.view import View
 from rayswarm.settings import SettingError
+from rayswarm.swarms.rule import State
 
 # Random points lie 0.41 apart, in the measure of `Funnels`.
 _FAR_APART = 0.23
+# A search that ends wider than this found no funnel. With so many, the landscape is only rugged.
+_CONTRACTED, _MOST_WIDE = 0.02, 5
 # The searches that the scout gets in any case, and while none of its far-apart results has led.
 _LEAST_SEARCHES, _DOUBTFUL_SEARCHES = 3, 16
 # The scout's weight, in those of all the others together.
@@ -49,7 +53,7 @@ class ScoutedPortfolio(Portfolio):
 
     def start(self, view: View) -> Iterator[Command]:
         self.retry.start(view)
-        view.state.update(spread=np.array(0.0), scout_led=np.array(False))
+        view.state.update(spread=np.array(0.0), wide=np.array(0), scout_led=np.array(False))
         yield from super().start(view)
         view.state["due"] = np.array([super().horizon(view), 0])  # Of a turn, and of a review.
 
@@ -57,10 +61,11 @@ class ScoutedPortfolio(Portfolio):
         state, scout, now = view.state, view.names.index(self.scout), view.iteration
         due, funnels, swarm = state["due"], self.retry.funnels(view), view.swarms[scout]
         if not swarm.paused and due[1] <= now:
-            yield from self.retry.review(view, [scout])
+            for restart in self.retry.review(view, [scout]):
+                if state["searches"] <= FIRST_SEARCHES:
+                    _diagnose(state, funnels, swarm.diversity)
+                yield restart
             due[1] = now + self.retry.review_interval(view, 1)
-            if len(funnels) > 1 and state["searches"] <= FIRST_SEARCHES:
-                state["spread"][...] = np.median(funnels.distances(funnels.point(0))[1:])
         if due[0] > now:
             return
         best = holder(view)
@@ -98,3 +103,10 @@ class ScoutedPortfolio(Portfolio):
         factor = _DOMINANT if many or testing else _DOUBTFUL if doubtful else _IDLE
         weights[scout] = factor * sum(weights.tolist())
         return weights
+
+
+def _diagnose(state: State, funnels: Funnels, diversity: float) -> None:
+    """Take note of one of the first searches, which ended with this diversity."""
+    state["wide"] += diversity > _CONTRACTED * funnels.widths.mean()
+    apart = funnels.distances(funnels.point(0))[1:] if len(funnels) > 1 else [0.0]
+    state["spread"][...] = np.median(apart) if state["wide"] <= _MOST_WIDE else 0.0
