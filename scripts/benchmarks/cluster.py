@@ -17,12 +17,14 @@ from harness import chosen_parts, spread
 import rayswarm
 from rayswarm.engine.local import LocalTransport
 from rayswarm.engine.ray.calls import Actor, call, remote
+from rayswarm.engine.ray.connections import Connections
 from rayswarm.engine.ray.executor import RayExecutor
 from rayswarm.engine.ray.session import session
 from rayswarm.engine.search.coordinator import Coordinator
 from rayswarm.experiment.model import read_experiment
 from rayswarm.experiment.run import plan_of, run_experiment
 
+CPUS = 32
 BOUNDS = [(-5, 5)] * 10
 RASTRIGIN = {"name": "rastrigin", "dim": 30, "shift": True}
 
@@ -34,9 +36,9 @@ def busy(x):
     return float(x @ x)
 
 
-def asleep(x, seconds, ripple=0.0):
+def asleep(x, seconds):
     time.sleep(seconds)
-    return float(x @ x + ripple * abs(x - x.round()).sum())
+    return float(x @ x)
 
 
 def islands(count, size=20, **policy):
@@ -55,14 +57,19 @@ def one_swarm(size):
 def rate(executor, algorithm, seconds, objective=None, args=()):
     """Evaluations a second, over the last three quarters of a run."""
     problem = {"objective": objective, "bounds": BOUNDS, "args": args} if objective else RASTRIGIN
-    experiment = {"problem": problem, "algorithm": algorithm, "seed": 1}
+    experiment = {"problem": problem, "algorithm": algorithm, "seed": 1, "max_evals": 10**12}
+    if objective:
+        experiment |= {"max_time": seconds, "record_evaluations": True}
+        log = run_experiment(experiment, executor=executor).evaluations
+        began = (log.began - log.began.min()).dt.total_seconds()
+        first, last = began.max() / 4, began.max() - 0.1  # Then some have been told to stop.
+        return began.between(first, last).sum() / (last - first)
     marks = []
-    if not objective and algorithm != "pso" and algorithm["swarms"][0]["count"] > 1000:
+    if algorithm != "pso" and algorithm["swarms"][0]["count"] > 1000:
         seconds *= 2.5  # Progress is reported more rarely.
     while len(marks) < 4:  # Compiling, or placing many islands, can use up the time.
         marks.clear()
-        limits = {"max_evals": 10**12, "max_time": seconds}
-        run_experiment(experiment | limits, executor=executor, watch=marks.append)
+        run_experiment(experiment | {"max_time": seconds}, executor=executor, watch=marks.append)
         marks = [(mark.elapsed, mark.evals) for mark in marks if mark.elapsed > seconds / 4]
         seconds *= 2
     # The last mark comes after the workers have run dry.
@@ -86,15 +93,27 @@ def cpu_bound(seconds, repeats):
             show(f"1 ms of CPU, 2 workers against local: {name}", ratios)
 
 
-def sleeping(seconds, repeats, cpus=32):
-    slow = asleep, (0.05,)
-    algorithms = {f"{cpus} islands": islands(cpus), f"one swarm of {2 * cpus}": one_swarm(2 * cpus)}
-    with RayExecutor("local", workers=cpus) as executor:
-        rate(executor, islands(cpus), seconds, *slow)
-        for name, algorithm in algorithms.items():
-            ideal = cpus * rate("local", one_swarm(4), 1, *slow)
-            ratios = [rate(executor, algorithm, 2 * seconds, *slow) / ideal for _ in range(repeats)]
-            show(f"50 ms asleep, share of the ideal on {cpus} CPUs: {name}", ratios)
+def asleep_on(executor, label, algorithm, seconds, repeats):
+    ideal = CPUS * rate("local", one_swarm(4), 2, asleep, (0.05,))
+    runs = [rate(executor, algorithm, 2 * seconds, asleep, (0.05,)) for _ in range(repeats + 1)]
+    show(f"50 ms asleep, share of the ideal on {CPUS} CPUs: {label}", [r / ideal for r in runs[1:]])
+
+
+def sleeping(seconds, repeats):
+    with RayExecutor("local", workers=CPUS) as executor:
+        asleep_on(executor, "one swarm", one_swarm(2 * CPUS), seconds, repeats)
+        call(executor._placement.hosts[0].handle, without_connections).value()
+        asleep_on(executor, "by Ray's calls alone", one_swarm(2 * CPUS), seconds, repeats)
+
+
+def sleeping_islands(seconds, repeats):
+    with RayExecutor("local", workers=CPUS) as executor:
+        asleep_on(executor, "islands", islands(CPUS), seconds, repeats)
+
+
+def without_connections(actor):
+    send = Connections.send
+    Connections.send = lambda self, *piece: send(self, *piece[:3], lasting=False)
 
 
 def many(seconds, repeats):
@@ -202,7 +221,16 @@ def startup(seconds, repeats):
 
 PARTS = {
     part.__name__: part
-    for part in (many, two_workers, coordinator, cpu_bound, sleeping, straggler, startup)
+    for part in (
+        many,
+        two_workers,
+        coordinator,
+        cpu_bound,
+        sleeping,
+        sleeping_islands,
+        straggler,
+        startup,
+    )
 }
 
 

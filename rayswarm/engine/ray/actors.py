@@ -49,7 +49,7 @@ class SubswarmActor(Actor):
         plan, native = self.content, not layout.may_be_slow
         width = max(plan.widths[swarm] for numbers in ranges.values() for swarm in numbers)
         seconds = max(CHECK_IN_SECONDS, hosts * _SECONDS_PER_CHECK_IN)
-        evaluator = OnWorkers(plan.objective, width, layout.in_place, exchange, seconds)
+        evaluator = OnWorkers(plan.objective, width, layout.in_place, exchange, seconds, hosts == 1)
         if not layout.has_workers:
             evaluator.assume_quick(for_good=native)
         self._close_evaluator()

@@ -21,7 +21,8 @@ import ray
 
 from rayswarm.engine.ray.calls import Actor, ActorLost, call, fetched
 
-_IDLE_SECONDS = 0.03
+# How long a worker stays on an idle connection: if others may want it, and if nobody else does.
+_IDLE_SECONDS, _LONE_IDLE_SECONDS = 0.03, 0.5
 _SECONDS_TO_CONNECT = 3.0
 # A link that is silent for this long, to probes as well, is dead.
 _SECONDS_OF_SILENCE = 40
@@ -45,7 +46,8 @@ class _Link:
 class Connections:
     """For one thread, and one request to each worker at a time."""
 
-    def __init__(self) -> None:
+    def __init__(self, alone: bool = False) -> None:
+        self._idle_seconds = _LONE_IDLE_SECONDS if alone else _IDLE_SECONDS
         self._selector = selectors.DefaultSelector()
         self._wake, woken = socket.socketpair()
         self._selector.register(woken, selectors.EVENT_READ, partial(woken.recv, 4096))
@@ -66,7 +68,9 @@ class Connections:
             self._write(link)
         else:
             link = self._links[worker] = _Link(worker, handle, request)
-            pending = call(handle, serve_connection, self._address(), link.secret)
+            pending = call(
+                handle, serve_connection, self._address(), link.secret, self._idle_seconds
+            )
             future = pending.ref.future()
             self._when_done(future, self._ended, link, partial(pending.value, future.result))
 
@@ -154,7 +158,9 @@ class Connections:
             link.connection = None
 
 
-def serve_connection(worker: Actor, address: tuple[str, int], secret: bytes) -> bool:
+def serve_connection(
+    worker: Actor, address: tuple[str, int], secret: bytes, idle_seconds: float
+) -> bool:
     """The worker's end. False if no connection can be made, as behind a firewall."""
     try:
         connection = socket.create_connection(address, _SECONDS_TO_CONNECT)
@@ -166,7 +172,7 @@ def serve_connection(worker: Actor, address: tuple[str, int], secret: bytes) -> 
         patience = _SECONDS_TO_CONNECT  # The first piece is already waiting.
         while selector.select(patience):
             _send(connection, worker.serve(_receive(connection)))
-            patience = _IDLE_SECONDS
+            patience = idle_seconds
     return True
 
 

@@ -190,6 +190,6 @@ class Room:
                 f"{self.demand.shortfall()}; waited {waited:.0f} s (RAYSWARM_WAIT sets how long)"
             )
         usual = _SECONDS_FOR_STRAGGLERS if any(a.had_room for a in pool.actors) else 0
-        if waited > usual + _SECONDS_BEFORE_WARNING and not self._warned:
+        if waited > usual + _SECONDS_BEFORE_WARNING and not (self._warned or self.demand.private):
             self._warned = True
             log.warning("Waiting for Ray: %s", self.demand.shortfall())

@@ -100,6 +100,7 @@ class Shares:
                 largest = max(parts, key=parts.__getitem__)
                 share = {k: part for k, part in parts.items() if part >= _LEAST_FRACTION}
                 self._set(host, share or {largest: _LEAST_FRACTION})
+                self._running[host] = len(share)  # A short request ends before any check-in.
 
     def hear(self, host: int, check_in: CheckIn, finished: bool) -> None:
         with self._lock:

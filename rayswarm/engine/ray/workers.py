@@ -58,6 +58,7 @@ class OnWorkers:
         width: The points that its batches are expected to have.
         exchange: Hands a check-in to the coordinator.
         seconds: Between two check-ins.
+        alone: Whether it is the run's only subswarm actor.
     """
 
     def __init__(
@@ -67,13 +68,14 @@ class OnWorkers:
         in_place: bool,
         exchange: Callable[[CheckIn], Directions],
         seconds: float,
+        alone: bool,
     ) -> None:
         self.records: list[Records] = []
         self._objective, self._width, self._in_place = objective, width, in_place
         self._exchange, self._seconds = exchange, seconds
         self._timing, self._warm, self._untimed = Timing(), False, False
         self._handles: dict[int, Any] = {}
-        self._connections = Connections()
+        self._connections = Connections(alone)
         self._share: dict[int, float] = {}
         self._halt = False
         self._checked_in = 0.0

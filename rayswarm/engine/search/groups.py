@@ -131,6 +131,8 @@ class Groups:
 
     def settle(self) -> None:
         """Have everything done that is queued."""
+        while not self.busy.keys().isdisjoint(self._queues):  # As after a halt in mid-round.
+            self.receive()
         if self._queues:
             self.send(list(self._queues))
         while self.busy:
