@@ -116,7 +116,7 @@ def _start_private(cpus: int | None, stack: ExitStack) -> None:
         "RAY_max_direct_call_object_size": str(4 << 20),
         # Ray warns again and again once there are four times as many workers as this.
         "RAY_worker_maximum_startup_concurrency": str(
-            max(os.cpu_count() or 1, (cpus or 0) // 3, 4)
+            max(os.cpu_count() or 1, (cpus or 0) // 2 + 1, 4)
         ),
     }
     with _replaced(os.environ, for_head), _lean_and_apart():

@@ -149,7 +149,7 @@ class OnWorkers:
         mean = self._timing.mean
         if not (self._in_place and mean) or self._slow:
             return False
-        alone = sum(self._share.values()) < _MORE_THAN_ONE and mean < PART_SECONDS
+        alone = sum(self._share.values()) < _MORE_THAN_ONE and mean < self._seconds / 2
         return alone or not (self._share and self._timing.useful_workers(points))
 
     @property
