@@ -109,7 +109,7 @@ def variants() -> dict[str, Any]:
         policy["followers"] = [other for other in policy["followers"] if other != name]
         found[f"no-{name}"] = rest
     for label, change in {
-        # Only the unchanged preset gets a model, and this change has no other effect.
+        # Only the unchanged preset gets a model or a scout, and this change has no other effect.
         "no-model": {"swarms": [swarm["name"] for swarm in whole["swarms"]]},
         "fixed-shares": {"advancing": 1, "leading": 1},
         "no-head-start": {"head_start": 0},

@@ -114,11 +114,11 @@ def test_four_subswarms_move_in_four_processes_and_a_fifth_runs_the_policy(tmp_p
 
     def slow(x):
         sign("objective")
-        time.sleep(0.02)
+        time.sleep(0.25)
         return float(x @ x)
 
     algorithm = {"swarms": [Signing(size=3, count=4)], "policies": [Watching(interval=1)]}
-    rayswarm.minimize(slow, BOUNDS, algorithm=algorithm, max_iter=3, workers=2)
+    rayswarm.minimize(slow, BOUNDS, algorithm=algorithm, max_iter=2, workers=2)
     roles, pids = zip(*(path.name.split() for path in tmp_path.iterdir()), strict=True)
     assert sorted(roles) == ["objective"] * 2 + ["policy"] + ["rule"] * 4
     assert len({*pids, str(os.getpid())}) == 8

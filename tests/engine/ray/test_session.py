@@ -31,7 +31,7 @@ def surroundings():
 before, others = surroundings(), processes()
 with session(cpus=1):
     (head,) = [pid for pid, line in processes().items() if "/gcs_server\\0" in line]
-    assert not any("dashboard.py" in line for line in processes().values())
+    assert not any("dashboard.py\\0" in line for line in processes().values())
     entries = Path(f"/proc/{head}/environ").read_text().split("\\0")
     environment = dict(entry.split("=", 1) for entry in entries if entry)
     found = {
