@@ -263,7 +263,7 @@ def main() -> None:
     sub.add_argument("--runs", type=int, default=5)
     sub = command("cec2006", cec2006, ["auto", "scipy"], ["scipy"])
     sub.add_argument("--runs", type=int, default=10)
-    sub = command("constrained", constrained, ["auto", "no-differential"], [])
+    sub = command("constrained", constrained, ["no-model", "no-differential"], [])
     sub.add_argument("--runs", type=int, default=10)
     arguments = parser.parse_args()
     arguments.run(arguments)
