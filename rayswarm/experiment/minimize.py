@@ -13,6 +13,7 @@ from rayswarm.experiment.progress import watching
 from rayswarm.experiment.run import Callback, run_experiment
 from rayswarm.experiment.variables import with_variables
 from rayswarm.problems.constraints import read_constraints
+from rayswarm.problems.layouts import by_labels, in_order, labels_of
 from rayswarm.problems.space import read_bounds
 
 if TYPE_CHECKING:
@@ -179,6 +180,7 @@ def read_arguments(arguments: Mapping[str, Any]) -> tuple[dict[str, Any], dict[s
     options = {name: given.pop(name) for name in run if name in given}
     if "callback" in given:
         options["callback"] = _read_callback(given.pop("callback"))
+    _read_labels(given)
     problem = _read_problem(given)
     if isinstance(seed := given.get("seed"), np.random.Generator | np.random.RandomState):
         given["seed"] = int.from_bytes(seed.bytes(4), "little")
@@ -186,6 +188,20 @@ def read_arguments(arguments: Mapping[str, Any]) -> tuple[dict[str, Any], dict[s
     return {"problem": problem} | as_given | {
         name: _plain(value) for name, value in given.items()
     }, options
+
+
+def _read_labels(given: dict[str, Any]) -> None:
+    """Match labelled arguments to `bounds`, before both lose their labels."""
+    bounds, known = given.get("bounds"), given.get("known")
+    if "x0" in given:
+        given["x0"] = by_labels("x0", given["x0"], bounds)
+    if "integrality" in given:
+        given["integrality"] = in_order("integrality", given["integrality"], labels_of(bounds))
+    if isinstance(known, tuple | list) and len(known) == 2:
+        points, values = known
+        # Named variables find their own columns in a table, which may have others too.
+        if hasattr(bounds, "iloc") or not hasattr(points, "columns"):
+            given["known"] = by_labels("known", points, bounds), values
 
 
 def _read_problem(given: dict[str, Any]) -> dict[str, Any]:

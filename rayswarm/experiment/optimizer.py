@@ -19,6 +19,7 @@ from rayswarm.errors import InputError
 from rayswarm.experiment.minimize import optimize
 from rayswarm.experiment.resume import resume
 from rayswarm.numerics.arrays import Floats
+from rayswarm.problems.layouts import by_labels
 from rayswarm.problems.named import ByName, params_of, rows_of
 from rayswarm.problems.objective import Failure
 from rayswarm.problems.returns import read_value
@@ -65,6 +66,7 @@ class Optimizer:
         if settings.get("parallel") == "auto":
             raise InputError("parallel must be a number here: how many points you evaluate at once")
         directory = None if out is None else local_directory(out)
+        self._bounds = bounds
         self._executor = executor = ThreadedExecutor(directory)
         settings |= {"bounds": bounds, "executor": executor, "out": directory}
         settings |= {"on_error": "skip", "record_evaluations": True}
@@ -112,6 +114,7 @@ class Optimizer:
         A point that was not asked for costs no budget. The search takes it in like a `known` one.
         """
         space, objective = self._objective.space, self._objective
+        points = by_labels("a point", points, self._bounds)
         if isinstance(values, Mapping | str) or not np.iterable(values):
             points, values = [points], [values]
         points, values = list(points), list(values)

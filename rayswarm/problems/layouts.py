@@ -16,7 +16,7 @@ _USE_PAIRS = "write list(zip(lower, upper)), a (low, high) pair for each dimensi
 
 def read_pairs(bounds: Any) -> list[Any]:
     """What should be a `(low, high)` pair for each dimension."""
-    if hasattr(bounds, "columns") and hasattr(bounds, "loc"):
+    if hasattr(bounds, "columns") and hasattr(bounds, "iloc"):
         bounds = _low_and_high(bounds)
     if isinstance(bounds, set | frozenset) and len(bounds) > 1:
         warnings.warn("bounds is a set, which has no order; write it as a list", stacklevel=2)
@@ -29,9 +29,22 @@ def read_pairs(bounds: Any) -> list[Any]:
     return pairs
 
 
+def by_labels(what: str, given: Any, bounds: Any) -> Any:
+    """Labelled points as dicts if `bounds` is a mapping, and else in the order of its labels."""
+    if isinstance(given, list | tuple):
+        return [by_labels(what, each, bounds) for each in given]
+    if not (isinstance(given, Mapping) or hasattr(given, "iloc")):
+        return given
+    if not isinstance(bounds, Mapping):
+        given = in_order(what, given, labels_of(bounds))
+    elif hasattr(given, "iloc") and any(isinstance(label, str) for label in list(given.keys())):
+        return given.to_dict("records") if hasattr(given, "columns") else given.to_dict()
+    return given.to_numpy() if hasattr(given, "iloc") else given
+
+
 def labels_of(bounds: Any) -> list[Any] | None:
     """The names that a frame or a series of bounds gives the variables."""
-    if not hasattr(bounds, "loc"):
+    if not hasattr(bounds, "iloc"):
         return None
     labels = (_low_and_high(bounds) if hasattr(bounds, "columns") else bounds).index.tolist()
     return labels if all(isinstance(label, str) for label in labels) else None
@@ -39,7 +52,7 @@ def labels_of(bounds: Any) -> list[Any] | None:
 
 def in_order(what: str, given: Any, names: Sequence[Any] | None) -> Any:
     """A mapping, a series or a frame's columns, in the order of the variables' names."""
-    if names is None or not (isinstance(given, Mapping) or hasattr(given, "loc")):
+    if names is None or not (isinstance(given, Mapping) or hasattr(given, "iloc")):
         return given
     labels = list(given.keys())
     if set(labels) == set(names):
