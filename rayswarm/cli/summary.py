@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from rayswarm.cli.terminal import columns, duration, number
-from rayswarm.problems.variables import label_of, stored_form
+from rayswarm.problems.variables import label_of, stored_params
 
 _MOST_COORDINATES = 6
 _MOST_VARIABLES = 40
@@ -18,7 +18,7 @@ def as_json(result: Any) -> str:
     return json.dumps(
         {
             "x": result.x.tolist(),
-            **({"params": _stored(result.params)} if result.params else {}),
+            **({"params": stored_params(result.params)} if result.params else {}),
             "fun": result.fun if math.isfinite(result.fun) else None,
             "nfev": int(result.nfev),
             "nit": int(result.nit),
@@ -27,10 +27,6 @@ def as_json(result: Any) -> str:
             "seed": int(result.seed),
         }
     )
-
-
-def _stored(params: dict[str, Any]) -> dict[str, Any]:
-    return {name: stored_form(value) for name, value in params.items()}
 
 
 def summary(result: Any, seconds: float) -> list[str]:

@@ -65,9 +65,7 @@ class ThreadedExecutor(LocalExecutor):
             self.outcome.result()
 
     def end(self) -> None:
-        with self.evaluator.changed:
-            self.evaluator.closed = True
-            self.evaluator.changed.notify_all()
+        self.evaluator.close()
         # The garbage collector may call this from one of the run's own threads.
         if not threading.current_thread().name.startswith("rayswarm-"):
             self._thread.join()
@@ -108,9 +106,7 @@ class ThreadedExecutor(LocalExecutor):
         return coordinator.proceed(0.0)
 
     def close(self) -> None:
-        with self.evaluator.changed:
-            self.evaluator.closed = True
-            self.evaluator.changed.notify_all()
+        self.evaluator.close()
         if self._transport is not None:
             self._transport.close()
         super().close()

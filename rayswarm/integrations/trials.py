@@ -58,11 +58,11 @@ class Trials:
         self._optimizer: Optimizer | None = None
         self._out: dict[Hashable, dict[str, Any]] = {}  # By trial.
         self._returned: deque[dict[str, Any]] = deque()
-        self._exhausted = False
+        self.exhausted = False
 
     def suggest(self, trial: Hashable) -> Params | None:
         """None while values have to come first, or once every point has been tried."""
-        if self._optimizer is None or (self._optimizer.done and not self._exhausted):
+        if self._optimizer is None or (self._optimizer.done and not self.exhausted):
             self._begin()
         assert self._optimizer is not None
         points = [self._returned.popleft()] if self._returned else self._optimizer.ask(1)
@@ -70,10 +70,6 @@ class Trials:
             return None
         self._out[trial] = points[0]
         return self._to_tool(points[0])
-
-    @property
-    def exhausted(self) -> bool:
-        return self._exhausted
 
     def hear(self, trial: Hashable, params: Params, value: float) -> None:
         """What a trial really used, which need not be what it was given."""
@@ -102,16 +98,15 @@ class Trials:
         known = [(self._from_tool(params), value) for params, value in self.history]
         if known := [(point, value) for point, value in known if point is not None]:
             settings["known"] = tuple(map(list, zip(*known, strict=True)))
-            if isinstance(
-                seed := settings.get("seed"), int
-            ):  # Or it would repeat its first points.
+            # With the same seed it would repeat its first points.
+            if isinstance(seed := settings.get("seed"), int):
                 settings["seed"] = int(new_stream(seed, len(known))[0])
         while settings["max_evals"] <= len(known):
             settings["max_evals"] *= 2
         settings["max_evals"] -= len(known)
         bounds = {str(at): each.variable for at, each in enumerate(self._parameters.values())}
         self._optimizer = Optimizer(bounds, **settings)
-        self._exhausted = self._optimizer.done
+        self.exhausted = self._optimizer.done
 
     def _to_tool(self, point: dict[str, Any]) -> Params:
         pairs = zip(self._parameters.items(), point.values(), strict=True)

@@ -1,7 +1,7 @@
 """The kinds of named variable, for `bounds` as a mapping."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -72,3 +72,7 @@ def index_of(option: Any, options: tuple[Any, ...]) -> int | None:
 
 def stored_form(option: Any) -> Any:
     return option if is_plain(option) else label_of(option)
+
+
+def stored_params(params: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: stored_form(value) for name, value in params.items()}

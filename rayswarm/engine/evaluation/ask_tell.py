@@ -27,7 +27,7 @@ class _Open:
 
 
 class AskTell:
-    """Subswarms call `evaluate` from their threads. Hold `changed` for every other method."""
+    """Subswarms call `evaluate` from their threads. Hold `changed` for all else but `close`."""
 
     def __init__(self) -> None:
         self.changed = threading.Condition()
@@ -59,6 +59,12 @@ class AskTell:
         finally:
             with self.changed:
                 del self._open[batch.swarm]
+
+    def close(self) -> None:
+        """Halt the subswarms that wait."""
+        with self.changed:
+            self.closed = True
+            self.changed.notify_all()
 
     def ask(self, most: float) -> list[Floats]:
         """Points that have not been handed out yet."""

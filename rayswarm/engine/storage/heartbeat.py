@@ -10,7 +10,7 @@ from typing import Any
 
 from rayswarm.engine.state import RunState
 from rayswarm.problems.named import params_of
-from rayswarm.problems.variables import stored_form
+from rayswarm.problems.variables import stored_params
 
 FILE = "status.json"
 
@@ -42,8 +42,7 @@ class Heartbeat:
             "nfev": state.nfev,
             "nit": state.nit,
             "x": state.x.tolist(),
-            "params": space.names
-            and {k: stored_form(v) for k, v in params_of(state.x, space).items()},
+            "params": space.names and stored_params(params_of(state.x, space)),
             "fun": str(state.fun),
             "violation": str(state.violation),
             "failures": dict(state.failures),

@@ -29,7 +29,7 @@ from rayswarm.engine.storage.heartbeat import Heartbeat, read_heartbeat
 from rayswarm.engine.storage.outline import stand_in
 from rayswarm.engine.storage.snapshot import evals_in
 from rayswarm.errors import InputError
-from rayswarm.problems.variables import stored_form
+from rayswarm.problems.variables import stored_params
 
 __all__ = ["library_versions", "load", "locked", "save", "write_atomically"]
 
@@ -68,12 +68,12 @@ def save(directory: Path, result: Result) -> None:
         for x, fun in zip(result.optima["x"], result.optima["fun"], strict=True)
     ]
     for entry, params in zip(optima, result.optima.get("params", ()), strict=False):
-        entry["params"] = _stored_params(params)
+        entry["params"] = stored_params(params)
     content = {
         "format_version": FORMAT_VERSION,
         **{key: value for key, value in result.items() if key not in (*_FRAMES, _EVALUATIONS)},
         "x": result.x.tolist(),
-        "params": result.params and _stored_params(result.params),
+        "params": result.params and stored_params(result.params),
         "fun": _json_number(result.fun),
         "fun_stderr": result.fun_stderr and _json_number(result.fun_stderr),
         "violation": _json_number(result.violation),
@@ -155,10 +155,6 @@ def _unfinished(directory: Path, evaluations: bool) -> Result:
         with log.open("rb") as file:
             result[_EVALUATIONS] = read_evaluations(file, plan)
     return result
-
-
-def _stored_params(params: dict[str, Any]) -> dict[str, Any]:
-    return {name: stored_form(value) for name, value in params.items()}
 
 
 def _json_number(number: float) -> Any:
