@@ -24,6 +24,7 @@ _MODELLED_WAVES = 1000
 _MODELLED_DIMENSIONS = 100
 # Telling one funnel from many takes up to a third of these.
 _SCOUTED_PER_DIMENSION, _SCOUTED_WAVES = 5000, 3000
+_EXCHANGE_PER_DIMENSION, _EXCHANGE_SHARE = 300, 0.4
 # A fit serves at least this many points, which keeps it within 5 ms for each.
 _LEAST_MODEL_BATCH = 3
 _REFILLS_PER_WAVE = 8
@@ -113,6 +114,10 @@ def _auto(algorithm: Algorithm, scale: Scale) -> dict[str, Any]:
         if dim < _NARROW * parallel:  # A gradient must fill waves to make up for its line search.
             del swarms["descent"]
             portfolio["head_start"] = 0
+    elif dim > 2 and max_evals >= _EXCHANGE_PER_DIMENSION * dim:
+        swarms["pairs"] = {"name": "pairs", "rule": "exchange"}
+        portfolio["shares"]["pairs"] = _EXCHANGE_SHARE
+        portfolio["followers"].append("pairs")
     if scale.modelled and parallel > 1 and max_evals <= _MODELLED_WAVES * parallel:
         swarms = {"model": model} | swarms
         portfolio["shares"]["model"] = portfolio["shares"]["covariance"]

@@ -27,6 +27,7 @@ RULES = {
     "cma": f"{_FAMILY}.adaptive.cma:CMA",
     "quasi_newton": f"{_FAMILY}.adaptive.quasi_newton:QuasiNewton",
     "coordinate": f"{_FAMILY}.adaptive.coordinate:CoordinateSearch",
+    "exchange": f"{_FAMILY}.adaptive.exchange:Exchange",
     "differential": f"{_FAMILY}.adaptive.differential:Differential",
     "de_cma": f"{_FAMILY}.adaptive.de_cma:DeCma",
     "basins": f"{_FAMILY}.basins.rule:Basins",

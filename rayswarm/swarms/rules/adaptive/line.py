@@ -1,0 +1,149 @@
+"""A global line search through the champion: a grid, and then steps into its lowest dips."""
+
+from typing import Self
+
+import numpy as np
+
+from rayswarm.numerics.arrays import Floats, Ints, copy_into
+from rayswarm.numerics.bundle import Bundle
+from rayswarm.numerics.compile import kernel
+from rayswarm.numerics.fitness import better, fitness_at, informative, set_fitness
+from rayswarm.numerics.random import uniform
+from rayswarm.problems.space import INTEGER, PINNED
+from rayswarm.swarms.rules.adaptive.probing import (
+    coordinate_kinds,
+    draw_point,
+    parabola_vertex,
+    probe,
+    rank_rows,
+)
+from rayswarm.swarms.swarm import POINT, Swarm
+
+# After the grid come this many batches, each with two points in each of the lowest dips.
+_REFINEMENTS, _DIPS = 5, 3
+_GOLDEN = 0.382
+NO_PARTNER = -1
+
+
+class Line(Bundle):
+    """Scratch space for one line search, with room for `k` evaluations."""
+
+    places: Floats  # (k,): the coordinate's values, in the order of evaluation
+    fitness: Floats  # (k, 2)
+    ascending: Ints  # (k,): the rows by place
+    ranked: Ints  # (k,): and by fitness
+    points: Floats  # (batch, D)
+    # The problem
+    kinds: Ints  # (D,)
+    free: Ints  # The coordinates that are not pinned, or all if none is.
+
+    @classmethod
+    def of(cls, swarm: Swarm, evaluations: int) -> Self:
+        room, kinds = evaluations + 1, coordinate_kinds(swarm)
+        return cls(
+            places=np.empty(room),
+            fitness=np.empty((room, 2)),
+            ascending=np.empty(room, dtype=np.int64),
+            ranked=np.empty(room, dtype=np.int64),
+            points=np.empty((room, len(kinds))),
+            kinds=kinds,
+            free=np.flatnonzero((kinds != PINNED) | (kinds == PINNED).all()),
+        )
+
+
+def most_on_a_line(cells: int) -> int:
+    """The evaluations that `scan` can take."""
+    return cells + 2 + 2 * _DIPS * _REFINEMENTS
+
+
+@kernel
+def seek_a_value(swarm: Swarm, line: Line, count: int) -> bool:
+    """Whether there was no champion to go through, so that it tried random points."""
+    if informative((swarm.status.violation, swarm.status.best)):
+        return False
+    for row in range(count):
+        draw_point(swarm.stream, swarm.start, 1.0, line.points[row])
+    probe(swarm, line.points, line.fitness, count)
+    return True
+
+
+@kernel
+def extent(swarm: Swarm, line: Line, d: int) -> tuple[float, float, float]:
+    """The lowest place of a coordinate, the champion's, and the highest."""
+    here = swarm.gate.champion[POINT + d]
+    low, high = swarm.gate.limits[0, d], swarm.gate.limits[1, d]
+    low = low if np.isfinite(low) else min(swarm.start[0, d], here)
+    high = high if np.isfinite(high) else max(swarm.start[1, d], here)
+    if line.kinds[d] == INTEGER:
+        return low + 0.5, np.floor(here + 0.5), high - 0.5
+    return low, here, high
+
+
+@kernel
+def scan(
+    swarm: Swarm, line: Line, d: int, partner: int, low: float, high: float, cells: int
+) -> None:
+    """Move coordinate `d` from `low` to `high`, while its partner gives up what it gains."""
+    status, champion = swarm.status, swarm.gate.champion[POINT:]
+    whole = line.kinds[d] == INTEGER
+    done = count = _add(line, 0, champion[d], whole)
+    set_fitness(line.fitness, 0, (status.violation, status.best))
+    shift, began, partner_began = uniform(swarm.stream), champion[d], champion[partner]
+    for cell in range(-1, cells + 1):
+        place = low + (high - low) * ((cell + shift) / cells)
+        count = _add(line, count, min(max(place, low), high), whole)
+    for refinement in range(_REFINEMENTS + 1):
+        if refinement:
+            count = _refine(line, count, whole)
+        # A lone dip around a champion that will not move is not worth more tiny batches.
+        if count == done or (refinement > 1 and count - done <= 2 and champion[d] == began):
+            break
+        for row in range(count - done):
+            copy_into(line.points[row], champion)
+            line.points[row, d] = place = line.places[done + row]
+            if partner != NO_PARTNER:
+                line.points[row, partner] = partner_began - (place - line.places[0])
+        probe(swarm, line.points, line.fitness[done:], count - done)
+        done = count
+
+
+@kernel
+def _add(line: Line, count: int, place: float, whole: bool) -> int:
+    """Add a place to the `count` on the line, unless it is there. Returns the new count."""
+    place = np.floor(place + 0.5) if whole else place
+    slot = count
+    while slot > 0 and line.places[line.ascending[slot - 1]] > place:
+        slot -= 1
+    if slot > 0 and line.places[line.ascending[slot - 1]] == place:
+        return count
+    for later in range(count, slot, -1):
+        line.ascending[later] = line.ascending[later - 1]
+    line.ascending[slot], line.places[count] = count, place
+    return count + 1
+
+
+@kernel
+def _refine(line: Line, known: int, whole: bool) -> int:
+    """Add a parabolic and a golden-section step in each of the lowest dips, as Brent would."""
+    places, fitness, ascending = line.places, line.fitness, line.ascending
+    rank_rows(fitness, line.ranked, known)
+    count, dips = known, 0
+    for row in line.ranked[:known]:
+        slot = 0
+        while ascending[slot] != row:
+            slot += 1
+        below, above = ascending[max(slot - 1, 0)], ascending[min(slot + 1, count - 1)]
+        if max(below, above) >= known:  # It lies beside a lower dip.
+            continue
+        own = fitness_at(fitness, row)
+        if better(fitness_at(fitness, below), own) or better(fitness_at(fitness, above), own):
+            continue
+        left, right = places[row] - places[below], places[above] - places[row]
+        column = 0 if own[0] > 0.0 else 1
+        rises = fitness[below, column] - own[column], fitness[above, column] - own[column]
+        count = _add(line, count, places[row] + parabola_vertex(left, right, *rises), whole)
+        count = _add(line, count, places[row] + _GOLDEN * (right if right > left else -left), whole)
+        dips += 1
+        if dips == _DIPS:
+            break
+    return count
