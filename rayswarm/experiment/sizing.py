@@ -22,8 +22,13 @@ _FEW_PER_DIMENSION, _FEW_WAVES = 150, 100
 # Up to this many waves of a parallel run, it goes first and then competes with the rest.
 _MODELLED_WAVES = 1000
 _MODELLED_DIMENSIONS = 100
-# Telling one funnel from many takes up to a third of these.
-_SCOUTED_PER_DIMENSION, _SCOUTED_WAVES = 5000, 3000
+# The portfolio gets so many evaluations before a scout does, and the budget must be a few times
+# that: telling one funnel from many takes as many again.
+_UNSCOUTED, _UNSCOUTED_PER_DIMENSION = 20_000, 1000
+_SCOUTED, _SCOUTED_PER_DIMENSION, _SCOUTED_WAVES = 50_000, 5000, 3000
+# So long a run can do with fewer turns, and that makes up for the time of the scout's reviews.
+_LONG_TURN = 0.1
+# Exchanges gain only once the others have found the valley, and elsewhere cost about their share.
 _EXCHANGE_PER_DIMENSION, _EXCHANGE_SHARE = 300, 0.4
 # A fit serves at least this many points, which keeps it within 5 ms for each.
 _LEAST_MODEL_BATCH = 3
@@ -124,10 +129,11 @@ def _auto(algorithm: Algorithm, scale: Scale) -> dict[str, Any]:
         portfolio["head_start"] = few / dim
     portfolio["shares"] = {name: portfolio["shares"][name] for name in swarms}
     portfolio["followers"] = [name for name in portfolio["followers"] if name in swarms]
-    if max_evals >= max(_SCOUTED_PER_DIMENSION * dim, _SCOUTED_WAVES * parallel):
+    if max_evals >= max(_SCOUTED, _SCOUTED_PER_DIMENSION * dim, _SCOUTED_WAVES * parallel):
         scout = DeCma(name="scout")
         swarms["scout"] = scout if parallel <= _NARROW else _widened(scout, scale)
-        portfolio["kind"] = "scouted_portfolio"
+        portfolio |= {"kind": "scouted_portfolio", "turn": _LONG_TURN}
+        portfolio["scout_after"] = max(_UNSCOUTED_PER_DIMENSION, _UNSCOUTED / dim)
     return {"swarms": list(swarms.values()), "policies": [portfolio]}
 
 

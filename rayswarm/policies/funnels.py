@@ -1,6 +1,7 @@
 """The distinct results of short searches, and the regions that they suggest for the next ones."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -28,9 +29,12 @@ class Funnels:
         return {"points": np.empty((0, dim)), "fitness": np.empty((0, 2)), "uses": np.empty(0)}
 
     def __init__(self, state: State, space: Space, spacing: float, capacity: int) -> None:
-        self._state, self._spacing, self._capacity = state, spacing, capacity
-        widths = space.start_high - space.start_low
-        self.widths = np.where(widths > 0, widths, 1.0)
+        self._state, self._space, self._spacing, self._capacity = state, space, spacing, capacity
+
+    @cached_property
+    def widths(self) -> Floats:
+        widths = self._space.start_high - self._space.start_low
+        return np.where(widths > 0, widths, 1.0)
 
     def __len__(self) -> int:
         return len(self._state["points"])

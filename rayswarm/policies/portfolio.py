@@ -1,6 +1,7 @@
 """Subswarms compete for evaluations, as those of MPSO compete for particles."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from typing import Annotated
 
 import numpy as np
@@ -13,6 +14,7 @@ from rayswarm.policies.commands import Command, OfferGuide, Pause
 from rayswarm.policies.policy import Iterations, Policy
 from rayswarm.policies.view import View
 from rayswarm.settings import SettingError
+from rayswarm.swarms.swarm import Summary
 
 Factor = Annotated[float, Field(ge=1e-6, le=1e6)]
 
@@ -65,24 +67,26 @@ class Portfolio(Policy):
             leader=np.array(-1),
             length=np.array(self.interval),
         )
-        return self._schedule(view)
+        return self._schedule(view, swarms, holder(swarms))
 
     def act(self, view: View) -> Iterator[Command]:
+        # A turn can be as short as a few calls of numpy, so the sums are made on lists.
         state, swarms, weights = view.state, view.swarms, self._weights(view)
         record, length = tuple(state["record"].tolist()), int(state["length"])
-        for number, swarm in enumerate(swarms):
+        for number, (swarm, evals) in enumerate(zip(swarms, state["evals"].tolist(), strict=True)):
             if swarm.paused:
                 continue
-            spent = max(swarm.evals - state["evals"][number], length)
+            spent = max(swarm.evals - evals, length)
             state["evals"][number], state["pace"][number] = swarm.evals, spent / length
             state["clocks"][number] += spent / weights[number]
             advanced = not swarm.imported and advances(swarm.fitness, record)
             state["bonus"][number] = 1.0 if advanced else state["bonus"][number] / 2
-        best = holder(view)
-        if advances(swarms[best].fitness, record):
-            state["leader"][...] = best
-        state["record"][:] = swarms[best].fitness
-        return self._schedule(view)
+        best = holder(swarms)
+        if (fitness := swarms[best].fitness) != record:
+            if advances(fitness, record):
+                state["leader"][...] = best
+            state["record"][:] = fitness
+        return self._schedule(view, swarms, best)
 
     def horizon(self, view: View) -> int:
         return int(view.state["length"])
@@ -92,33 +96,41 @@ class Portfolio(Policy):
         clocks[0] = 0.0
         return clocks
 
-    def _weights(self, view: View) -> Floats:
-        state = view.state
-        weights = state["shares"] * (1 + (self.advancing - 1) * state["bonus"])
-        if state["leader"] >= 0:
-            weights[state["leader"]] *= self.leading
+    def _weights(self, view: View) -> list[float]:
+        state, extra = view.state, self.advancing - 1
+        pairs = zip(state["shares"].tolist(), state["bonus"].tolist(), strict=True)
+        weights = [share * (1 + extra * bonus) for share, bonus in pairs]
+        if (leader := int(state["leader"])) >= 0:
+            weights[leader] *= self.leading
         return weights
 
-    def _schedule(self, view: View) -> Iterator[Command]:
+    def _schedule(self, view: View, swarms: Sequence[Summary], best: int) -> Iterator[Command]:
         """Run at once all whose clocks are behind the earliest time at which a turn could end."""
-        state, swarms = view.state, view.swarms
-        clocks = np.where([swarm.size for swarm in swarms], state["clocks"], np.inf)
-        running = clocks <= np.min(clocks + state["length"] * state["pace"] / self._weights(view))
-        affordable = self.turn * state["evals"].sum() / sum(state["pace"][running].tolist())
+        state, length = view.state, int(view.state["length"])
+        clocks, paces = state["clocks"].tolist(), state["pace"].tolist()
+        end = math.inf
+        for number, weight in enumerate(self._weights(view)):
+            if not swarms[number].size:
+                clocks[number] = math.inf
+            end = min(end, clocks[number] + length * paces[number] / weight)
+        pace = sum([each for each, clock in zip(paces, clocks, strict=True) if clock <= end])
+        affordable = self.turn * sum(state["evals"].tolist()) / pace
         state["length"][...] = max(self.interval, int(affordable))
 
-        best = holder(view)
-        for number, (name, swarm) in enumerate(zip(view.names, swarms, strict=True)):
-            if swarm.paused == running[number]:
-                yield Pause(number, not swarm.paused)
-            if running[number] and name in self.followers and swarms[best].fitness < swarm.fitness:
+        record = swarms[best].fitness
+        for number, swarm in enumerate(swarms):
+            running = clocks[number] <= end
+            if swarm.paused == running:
+                yield Pause(number, not running)
+            if running and record < swarm.fitness and view.names[number] in self.followers:
                 yield OfferGuide(best, number)
 
 
-def holder(view: View) -> int:
+def holder(swarms: Sequence[Summary]) -> int:
     """The subswarm that found the best point."""
-    return min((swarm.fitness, swarm.imported, n) for n, swarm in enumerate(view.swarms))[-1]
+    return min([(it.violation, it.best, it.imported, n) for n, it in enumerate(swarms)])[-1]
 
 
 def advances(fitness: Fitness, record: Fitness) -> bool:
-    return tuple(part + _LEAST_GAIN * abs(part) for part in fitness) < record
+    violation, value = fitness
+    return (violation + _LEAST_GAIN * abs(violation), value + _LEAST_GAIN * abs(value)) < record

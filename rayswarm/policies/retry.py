@@ -88,7 +88,8 @@ class Retry(Policy):
 
         polishing = view.evals > (1 - _POLISHING) * view.max_evals
         points, numbers, ended = view.leads(list(leads)), list(leads), []
-        entries, rivals = funnels.first_near(points), funnels.first_near(points, points)
+        entries = funnels.first_near(points).tolist()
+        rivals = funnels.first_near(points, points).tolist() if len(points) > 1 else [-1]
         for place, number in enumerate(numbers):
             if number not in before:
                 continue

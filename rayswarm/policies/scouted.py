@@ -4,7 +4,9 @@ The test is after Lunacek and Whitley's dispersion metric (2006): with one funne
 closer together than random ones.
 """
 
-from collections.abc import Iterator
+import math
+import statistics
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from pydantic import Field
@@ -18,22 +20,26 @@ from rayswarm.policies.retry import FIRST_SEARCHES, Retry
 from rayswarm.policies.view import View
 from rayswarm.settings import SettingError
 from rayswarm.swarms.rule import State
+from rayswarm.swarms.swarm import Summary
 
-# Random points lie 0.41 apart, in the measure of `Funnels`.
-_FAR_APART = 0.23
+# In the measure of `Funnels`, where random points lie 0.41 apart: the spread of results that
+# calls for more searches, that shows many funnels if they rival the record, and that is doubtful.
+_SCATTERED, _APART, _FAR_APART = 0.09, 0.18, 0.23
 # A search that ends wider than this found no funnel. With so many, the landscape is only rugged.
-_CONTRACTED, _MOST_WIDE = 0.02, 5
-# The searches that the scout gets in any case, and while none of its far-apart results has led.
+_CONTRACTED, _MOST_WIDE = 0.02, 6
+# A result rivals the record within this share of the way from there to a middling result.
+_RIVALING = 0.01
+# The searches that the scout gets in any case, and while it is doubtful.
 _LEAST_SEARCHES, _DOUBTFUL_SEARCHES = 3, 16
 # The scout's weight, in those of all the others together.
-_DOMINANT, _DOUBTFUL, _IDLE = 12.0, 0.25, 0.005
+_DOMINANT, _DOUBTFUL, _WATCHFUL, _IDLE = 12.0, 0.25, 0.04, 0.005
 
 
 class ScoutedPortfolio(Portfolio):
     """A portfolio in which one subswarm makes a few short searches from random starts.
 
-    If their results lie far apart, and one of them has beaten all that the others found, there are
-    many funnels. Then the scout gets most of the budget, and no leader gets a bonus.
+    If their results lie apart, and one of them rivals all that the others found, there are many
+    funnels. Then the scout gets most of the budget, and no leader gets a bonus.
 
     Attributes:
         scout: That subswarm's name. It waits for `scout_after` evaluations per dimension.
@@ -59,54 +65,74 @@ class ScoutedPortfolio(Portfolio):
 
     def act(self, view: View) -> Iterator[Command]:
         state, scout, now = view.state, view.names.index(self.scout), view.iteration
-        due, funnels, swarm = state["due"], self.retry.funnels(view), view.swarms[scout]
-        if not swarm.paused and due[1] <= now:
+        due, swarms = state["due"], view.swarms
+        paused = swarms[scout].paused
+        if not paused and due[1] <= now:
             for restart in self.retry.review(view, [scout]):
-                if state["searches"] <= FIRST_SEARCHES:
-                    _diagnose(state, funnels, swarm.diversity)
+                _diagnose(state, self.retry.funnels(view), swarms[scout].diversity)
                 yield restart
             due[1] = now + self.retry.review_interval(view, 1)
         if due[0] > now:
             return
-        best = holder(view)
-        state["scout_led"] |= best == scout and advances(swarm.fitness, tuple(state["record"]))
-        if self.many_funnels(view) and view.swarms[best].fitness < funnels.fitness(0):
-            funnels.add(view.champion(best), view.swarms[best].fitness)
-        if state["clocks"][scout] == np.inf and view.evals >= self.scout_after * view.space.dim:
+        if state["clocks"][scout] < math.inf:
+            self._compare(view, swarms, scout)
+        elif view.evals >= self.scout_after * view.space.dim:
             state["clocks"][scout] = state["clocks"].min()
         yield from super().act(view)
         due[0] = now + super().horizon(view)
-        if swarm.paused:
+        if paused:
             due[1] = now + self.retry.review_interval(view, 1)
 
     def horizon(self, view: View) -> int:
-        due = view.state["due"]
+        turn, review = view.state["due"].tolist()
         paused = view.swarms[view.names.index(self.scout)].paused
-        return int(due[0] if paused else due.min()) - view.iteration
+        return (turn if paused else min(turn, review)) - view.iteration
 
     @staticmethod
     def many_funnels(view: View) -> bool:
-        return bool(view.state["spread"] > _FAR_APART and view.state["scout_led"])
+        return bool(view.state["scout_led"]) and float(view.state["spread"]) > _APART
+
+    def _compare(self, view: View, swarms: Sequence[Summary], scout: int) -> None:
+        """Note a record that the scout has set, and give its archive one that another has."""
+        fitness = swarms[best := holder(swarms)].fitness
+        if best == scout and advances(fitness, tuple(view.state["record"].tolist())):
+            view.state["scout_led"][...] = True
+        if self.many_funnels(view) and fitness < (funnels := self.retry.funnels(view)).fitness(0):
+            funnels.add(view.champion(best), fitness)
 
     def _first_clocks(self, view: View, shares: Floats) -> Floats:
         clocks = super()._first_clocks(view, shares)
-        clocks[view.names.index(self.scout)] = np.inf
+        clocks[view.names.index(self.scout)] = math.inf
         return clocks
 
-    def _weights(self, view: View) -> Floats:
-        state, scout = view.state, view.names.index(self.scout)
-        far, many = state["spread"] > _FAR_APART, self.many_funnels(view)
-        weights = state["shares"].copy() if many else super()._weights(view)
-        testing = state["searches"] < (FIRST_SEARCHES if far else _LEAST_SEARCHES)
+    def _weights(self, view: View) -> list[float]:
+        state, scout, many = view.state, view.names.index(self.scout), self.many_funnels(view)
+        weights = state["shares"].tolist() if many else super()._weights(view)
         weights[scout] = 0.0
-        doubtful = far and state["searches"] < _DOUBTFUL_SEARCHES
-        factor = _DOMINANT if many or testing else _DOUBTFUL if doubtful else _IDLE
-        weights[scout] = factor * sum(weights.tolist())
+        weights[scout] = sum(weights) * (_DOMINANT if many else _share_until_proven(state))
         return weights
 
 
+def _share_until_proven(state: State) -> float:
+    spread, searches = float(state["spread"]), int(state["searches"])
+    suspicious = spread > (_SCATTERED if state["scout_led"] else _FAR_APART)
+    if searches < (FIRST_SEARCHES if suspicious else _LEAST_SEARCHES):
+        return _DOMINANT
+    if spread <= _FAR_APART:
+        return _IDLE
+    return _DOUBTFUL if searches < _DOUBTFUL_SEARCHES else _WATCHFUL
+
+
 def _diagnose(state: State, funnels: Funnels, diversity: float) -> None:
-    """Take note of one of the first searches, which ended with this diversity."""
-    state["wide"] += diversity > _CONTRACTED * funnels.widths.mean()
-    apart = funnels.distances(funnels.point(0))[1:] if len(funnels) > 1 else [0.0]
-    state["spread"][...] = np.median(apart) if state["wide"] <= _MOST_WIDE else 0.0
+    """Take note of a search that ended with this diversity."""
+    if state["searches"] <= FIRST_SEARCHES:  # Later ones may start from earlier results.
+        state["wide"] += diversity > _CONTRACTED * funnels.widths.mean()
+        apart = funnels.distances(funnels.point(0))[1:].tolist() if len(funnels) > 1 else [0.0]
+        state["spread"][...] = statistics.median(apart) if state["wide"] <= _MOST_WIDE else 0.0
+    if len(funnels) >= _LEAST_SEARCHES and not state["scout_led"]:
+        violation, middling = funnels.fitness(len(funnels) // 2)
+        record = state["record"][1]
+        if not violation:
+            state["scout_led"][...] = funnels.fitness(0)[1] - record <= _RIVALING * (
+                middling - record
+            )
