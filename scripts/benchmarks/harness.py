@@ -1,15 +1,20 @@
 """What the benchmarks share: runs that are kept, ratios within one run, and choosing parts."""
 
 import argparse
+import copy
 import json
 import statistics
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from scipy.stats import mannwhitneyu
 
 import rayswarm
+from rayswarm.engine.plan import Algorithm
+from rayswarm.experiment.sizing import Scale, sized
 
 Row = dict[str, Any]
 
@@ -24,6 +29,27 @@ def minimize(*arguments: Any, **options: Any) -> Any:
     if result.interrupted:
         raise KeyboardInterrupt
     return result
+
+
+def without(portfolio: dict[str, Any], name: str) -> dict[str, Any]:
+    """A portfolio less one of its subswarms, if it has that one."""
+    rest = copy.deepcopy(portfolio)
+    policy = rest["policies"][0]
+    if name == policy.get("scout"):
+        policy["scout_after"] = 1e9
+        return rest
+    rest["swarms"] = [swarm for swarm in rest["swarms"] if swarm["name"] != name]
+    policy["shares"].pop(name, None)
+    policy["followers"] = [other for other in policy["followers"] if other != name]
+    # What is left may be the preset, to which `minimize` would add that subswarm again.
+    policy["swarms"] = [swarm["name"] for swarm in rest["swarms"]]
+    return rest
+
+
+def auto_without(name: str, max_evals: int, dim: int) -> dict[str, Any]:
+    """What `auto` would run, less a subswarm that it adds for such a budget."""
+    whole = sized(Algorithm.model_validate(rayswarm.preset("auto")), Scale(max_evals, dim))
+    return without(whole.model_dump(mode="json"), name)
 
 
 def kept_runs(
@@ -45,6 +71,25 @@ def kept_runs(
 
 def show_table(title: str, table: pd.DataFrame, style: str = "{:.3f}") -> None:
     print(f"\n{title}\n{table.to_string(float_format=style.format)}", flush=True)
+
+
+def verdicts(runs: pd.DataFrame, problem: str, value: str) -> pd.DataFrame:
+    """On how many problems the first solver's values are lower or higher than each other's.
+
+    That is by a two-sided rank-sum test at 5%, on 8 significant digits. It needs 4 runs or more.
+    """
+    rounded = runs[value].map(lambda number: float(f"{number:.8g}"))
+    samples = rounded.groupby([runs[problem], runs.solver], sort=False).agg(list).unstack()
+    ours, *others = runs.solver.unique()
+
+    def verdict(own: list[float], other: list[float]) -> str:
+        test = mannwhitneyu(own, other)
+        if not test.pvalue < 0.05:
+            return "level"
+        return "better" if 2 * test.statistic < len(own) * len(other) else "worse"
+
+    found = {other: Counter(map(verdict, samples[ours], samples[other])) for other in others}
+    return pd.DataFrame(found, ["better", "level", "worse"]).fillna(0).astype(int).T
 
 
 def spread(ratios: Sequence[float]) -> str:

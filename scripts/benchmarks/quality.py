@@ -9,13 +9,14 @@ import copy
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import ioh
 import numpy as np
 import pandas as pd
-from harness import Finished, kept_runs, minimize, show_table
+from harness import Finished, kept_runs, minimize, show_table, verdicts, without
 from scipy.optimize import NonlinearConstraint, differential_evolution
 
 import rayswarm
@@ -23,7 +24,7 @@ from rayswarm.experiment.presets import preset
 
 TARGETS = np.logspace(2, -8, 51)
 BUDGETS = (100, 1_000, 10_000)  # Evaluations per dimension.
-CEC2006 = ("g01", "g04", "g06", "g08", "g11")
+CEC2006 = ["g01", "g04", "g06", "g08", "g11"]
 
 
 class Trial:
@@ -101,16 +102,11 @@ def variants() -> dict[str, Any]:
     """`auto`, and `auto` without each of its parts."""
     whole = preset("auto")
     found = {"auto": whole}
-    for swarm in whole["swarms"]:
-        name, rest = swarm["name"], copy.deepcopy(whole)
-        rest["swarms"].remove(swarm)
-        policy = rest["policies"][0]
-        del policy["shares"][name]
-        policy["followers"] = [other for other in policy["followers"] if other != name]
-        found[f"no-{name}"] = rest
+    for name in (swarm["name"] for swarm in whole["swarms"]):
+        found[f"no-{name}"] = without(whole, name)
     for label, change in {
-        # Only the unchanged preset gets a model or a scout, and this change has no other effect.
-        "no-model": {"swarms": [swarm["name"] for swarm in whole["swarms"]]},
+        # Only the unchanged preset gets more subswarms, and this change has no other effect.
+        "portfolio": {"swarms": [swarm["name"] for swarm in whole["swarms"]]},
         "fixed-shares": {"advancing": 1, "leading": 1},
         "no-head-start": {"head_start": 0},
         "no-followers": {"followers": []},
@@ -146,6 +142,11 @@ def bbob(arguments: argparse.Namespace) -> None:
     ]
 
     show_table("Score", table.score.groupby(["solver", "budget", "dim"]).mean().unstack([1, 2]))
+    scores = table.score.unstack("solver")[arguments.solvers]
+    leads = scores.iloc[:, 1:].rsub(scores.iloc[:, 0], axis=0)
+    by_instance = leads.groupby(["budget", "dim", "instance"]).mean().groupby(["budget", "dim"])
+    if len(arguments.solvers) > 1:
+        show_table(f"The lead of {arguments.solvers[0]}", by_instance.agg(["mean", "sem"]))
     table = table.xs(longest, level="budget")
     by_function = table.score.groupby(["function", "dim", "solver"]).mean().unstack([1, 2])
     show_table("Score where some run missed a target", by_function[by_function.min(axis=1) < 1])
@@ -156,26 +157,43 @@ def bbob(arguments: argparse.Namespace) -> None:
 def cec2005(arguments: argparse.Namespace) -> None:
     """Median errors at 30-D after 300,000 evaluations."""
     algorithms = variants() | {"mpso": "mpso"}
-    medians: dict[str, dict[int, float]] = {solver: {} for solver in arguments.solvers}
-    for number in arguments.functions:
-        problem = rayswarm.problem(f"cec2005/f{number}", dim=30)
-        for solver in arguments.solvers:
-            run = partial(minimize, problem, target=problem.optimum + TARGETS[-1])
-            values = [run(algorithm=algorithms[solver], seed=s).fun for s in range(arguments.runs)]
-            medians[solver][number] = max(np.median(values) - problem.optimum, TARGETS[-1])
-    table = pd.DataFrame(medians)
+
+    def run(suite: str, number: int, solver: str, seed: int) -> dict[str, Any]:
+        problem = rayswarm.problem(f"{suite}/f{number}", dim=30)
+        target = problem.optimum + TARGETS[-1]
+        result = minimize(problem, algorithm=algorithms[solver], target=target, seed=seed)
+        error = max(result.fun - problem.optimum, TARGETS[-1])
+        return {"function": number, "solver": solver, "error": error}
+
+    keys = product(["cec2005"], arguments.functions, arguments.solvers, range(arguments.runs))
+    runs = kept_runs(run, keys, arguments.cache)
+    table = runs.pivot_table("error", "function", "solver", "median", sort=False)
     show_table("Median error", table, "{:.3g}")
     ours = table.iloc[:, 0]
     counts = {"wins": table.gt(ours * 1.001, axis=0), "losses": table.lt(ours / 1.001, axis=0)}
     show_table(
         f"{ours.name} against", pd.DataFrame({k: v.sum() for k, v in counts.items()}).iloc[1:]
     )
+    show_table("Rank-sum tests", verdicts(runs, "function", "error"))
+
+
+def count_solved(
+    solved: Callable[[str, str, int], bool], names: list[str], arguments: argparse.Namespace
+) -> None:
+    def run(name: str, solver: str, seed: int) -> dict[str, Any]:
+        return {"problem": name, "solver": solver, "solved": int(solved(solver, name, seed))}
+
+    keys = product(names, arguments.solvers, range(arguments.runs))
+    runs = kept_runs(run, keys, arguments.cache)
+    counts = runs.pivot_table("solved", "solver", "problem", "sum", sort=False)
+    show_table(f"Solved of {arguments.runs}", counts.assign(all=counts.sum(axis=1)))
 
 
 def cec2006(arguments: argparse.Namespace) -> None:
     """Runs that end feasible and within 1e-3 (relative) of the optimum at 100,000 evaluations."""
 
-    def solved(solver: str, problem: Any, seed: int) -> bool:
+    def solved(solver: str, name: str, seed: int) -> bool:
+        problem = rayswarm.problem(name)
         target = problem.optimum + 1e-3 * abs(problem.optimum)
         if solver != "scipy":
             options = {"max_evals": 100_000, "target": target, "check_every": 50, "seed": seed}
@@ -197,22 +215,15 @@ def cec2006(arguments: argparse.Namespace) -> None:
         )
         return result.fun <= target and result.constr_violation == 0
 
-    counts = {
-        name: {
-            solver: sum(solved(solver, rayswarm.problem(name), s) for s in range(arguments.runs))
-            for solver in arguments.solvers
-        }
-        for name in CEC2006
-    }
-    show_table(f"Solved of {arguments.runs}", pd.DataFrame(counts))
+    count_solved(solved, CEC2006, arguments)
 
 
 def constrained(arguments: argparse.Namespace) -> None:
     """The same count on all of CEC 2006, from pygmo, but g20, which has no known feasible point."""
     import pygmo
 
-    def solved(solver: str, number: int, seed: int) -> bool:
-        source = pygmo.cec2006(prob_id=number)
+    def solved(solver: str, name: str, seed: int) -> bool:
+        source = pygmo.cec2006(prob_id=int(name.removeprefix("pygmo/g")))
         problem = pygmo.problem(source)
         optimum = problem.fitness(source.best_known())[0]
         lower = [0] * problem.get_nec() + [-np.inf] * problem.get_nic()
@@ -227,17 +238,7 @@ def constrained(arguments: argparse.Namespace) -> None:
             seed=seed,
         ).success
 
-    counts = {
-        f"g{number:02}": {
-            solver: sum(solved(solver, number, seed) for seed in range(arguments.runs))
-            for solver in arguments.solvers
-        }
-        for number in range(1, 25)
-        if number != 20
-    }
-    show_table(
-        f"Solved of {arguments.runs}", pd.DataFrame(counts).assign(all=lambda t: t.sum(axis=1))
-    )
+    count_solved(solved, [f"pygmo/g{n:02}" for n in range(1, 25) if n != 20], arguments)
 
 
 def main() -> None:
@@ -248,6 +249,7 @@ def main() -> None:
     def command(name: str, run: Any, solvers: list[str], others: Any) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=run.__doc__)
         sub.add_argument("--solvers", nargs="+", default=solvers, choices=[*ours, *others])
+        sub.add_argument("--cache", type=Path, help="a file that keeps finished runs")
         sub.set_defaults(run=run)
         return sub
 
@@ -257,13 +259,12 @@ def main() -> None:
         sub.add_argument("--instances", nargs=2, type=int, default=[6, 15], help="first and last")
         sub.add_argument("--budgets", nargs="+", type=int, default=BUDGETS, choices=BUDGETS)
         sub.add_argument("--functions", nargs="+", type=int, default=range(1, 25))
-        sub.add_argument("--cache", type=Path, help="a file that keeps finished runs")
     sub = command("cec2005", cec2005, ["auto", "mpso"], ["mpso"])
     sub.add_argument("--functions", nargs="+", type=int, default=range(1, 26))
     sub.add_argument("--runs", type=int, default=5)
     sub = command("cec2006", cec2006, ["auto", "scipy"], ["scipy"])
     sub.add_argument("--runs", type=int, default=10)
-    sub = command("constrained", constrained, ["no-model", "no-differential"], [])
+    sub = command("constrained", constrained, ["auto", "portfolio", "no-differential"], [])
     sub.add_argument("--runs", type=int, default=10)
     arguments = parser.parse_args()
     arguments.run(arguments)

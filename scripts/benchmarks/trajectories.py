@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import kept_runs, minimize, show_table
+from harness import auto_without, kept_runs, minimize, show_table
 from scipy.optimize import Bounds
 
 import rayswarm
@@ -121,12 +121,17 @@ def changed(swarm=None, **policy):
     return partial(run_rayswarm, {"swarms": swarms, "policies": policies})
 
 
+def run_auto_without(name, trial, seed):
+    run_rayswarm(auto_without(name, trial.max_evals, trial.problem.dim), trial, seed)
+
+
 SOLVERS = {
     "auto": partial(run_rayswarm, "auto"),
     "de-cma": run_de_cma,
     "biteopt": run_biteopt,
     "pygmo-islands": run_pygmo_islands,
     "coordinated-retry": run_coordinated_retry,
+    "no-scout": partial(run_auto_without, "scout"),
     "retry": partial(run_rayswarm, "retry"),
     "no-archive": changed(fresh=1),
     "no-hops": changed(hop=0),

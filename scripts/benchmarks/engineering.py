@@ -1,0 +1,98 @@
+"""Measure `auto` on the real-world problems of CEC 2011, beside winners of later competitions.
+
+The problems and the peers are those of minionpy. docs/measurements/quality.md has the figures.
+Needs the `benchmark` extra. Set OMP_NUM_THREADS=1.
+"""
+
+import argparse
+import itertools
+from functools import partial
+from pathlib import Path
+
+import minionpy
+import numpy as np
+from harness import auto_without, kept_runs, minimize, show_table, verdicts
+
+# All with 6 to 120 variables, but for the two trajectories, which trajectories.py has.
+PROBLEMS = {
+    "fm-sound": 1,
+    "lennard-jones": 2,
+    "tersoff-b": 5,
+    "tersoff-c": 6,
+    "radar-code": 7,
+    "network": 8,
+    "antenna": 10,
+    "dynamic-dispatch": 11,
+    "dispatch-6": 13,
+    "dispatch-13": 14,
+    "dispatch-15": 15,
+    "dispatch-40": 16,
+    "hydrothermal-1": 18,
+    "hydrothermal-2": 19,
+    "hydrothermal-3": 20,
+}
+PEERS = "ARRDE", "jSO", "LSHADE", "LSRTDE"
+
+
+class Trial:
+    """A batch objective that keeps the best value within the budget, which a peer may overrun."""
+
+    def __init__(self, name, max_evals):
+        self._function = minionpy.CEC2011(PROBLEMS[name])
+        self.bounds = [(float(low), float(high)) for low, high in self._function.bounds]
+        self.left = self.max_evals = max_evals
+        self.best = np.inf
+
+    def __call__(self, points):
+        values = self._function(np.asarray(points).tolist())
+        self.best = min([self.best, *values[: self.left]])
+        self.left = max(0, self.left - len(values))
+        return values
+
+
+def run_auto(left_out, trial, seed):
+    algorithm = auto_without(left_out, trial.max_evals, len(trial.bounds)) if left_out else "auto"
+    options = {"algorithm": algorithm, "max_evals": trial.max_evals, "seed": seed}
+    minimize(trial, trial.bounds, batch=True, **options)
+
+
+def run_peer(name, trial, seed):
+    """With its defaults, and again if it stops early."""
+    for attempt in itertools.count(1000 * seed):
+        if trial.left < trial.max_evals / 100:
+            return
+        options = {"algo": name, "maxevals": trial.left, "seed": attempt}
+        minionpy.Minimizer(trial, trial.bounds, **options).optimize()
+
+
+SOLVERS = {
+    "auto": partial(run_auto, None),
+    **{name: partial(run_peer, name) for name in PEERS},
+    "no-pairs": partial(run_auto, "pairs"),
+    "no-scout": partial(run_auto, "scout"),
+}
+
+
+def run(solver, problem, max_evals, seed):
+    SOLVERS[solver](trial := Trial(problem, max_evals), seed)
+    return {"solver": solver, "problem": problem, "seed": seed, "best": trial.best}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--solvers", nargs="+", default=["auto", *PEERS], choices=SOLVERS)
+    parser.add_argument("--problems", nargs="+", default=list(PROBLEMS), choices=PROBLEMS)
+    parser.add_argument("--max-evals", type=int, default=150_000)
+    parser.add_argument("--seeds", type=int, default=5, help="from 1; tuning used others")
+    parser.add_argument("--cache", type=Path, help="a file that keeps finished runs")
+    arguments = parser.parse_args()
+    cases = itertools.product(range(1, arguments.seeds + 1), arguments.problems, arguments.solvers)
+    keys = [(solver, problem, arguments.max_evals, seed) for seed, problem, solver in cases]
+    runs = kept_runs(run, keys, arguments.cache)
+    means = runs.pivot_table("best", "problem", "solver", sort=False)
+    show_table("Mean of the best values", means, "{:.7g}")
+    show_table(f"Rank-sum tests of {arguments.solvers[0]}", verdicts(runs, "problem", "best"))
+
+
+if __name__ == "__main__":
+    main()
