@@ -31,6 +31,12 @@ def minimize(*arguments: Any, **options: Any) -> Any:
     return result
 
 
+def as_written(portfolio: dict[str, Any]) -> dict[str, Any]:
+    """Only the unchanged preset gets more subswarms, and this change has no other effect."""
+    names = [swarm["name"] for swarm in portfolio["swarms"]]
+    return portfolio | {"policies": [portfolio["policies"][0] | {"swarms": names}]}
+
+
 def without(portfolio: dict[str, Any], name: str) -> dict[str, Any]:
     """A portfolio less one of its subswarms, if it has that one."""
     rest = copy.deepcopy(portfolio)
@@ -41,9 +47,7 @@ def without(portfolio: dict[str, Any], name: str) -> dict[str, Any]:
     rest["swarms"] = [swarm for swarm in rest["swarms"] if swarm["name"] != name]
     policy["shares"].pop(name, None)
     policy["followers"] = [other for other in policy["followers"] if other != name]
-    # What is left may be the preset, to which `minimize` would add that subswarm again.
-    policy["swarms"] = [swarm["name"] for swarm in rest["swarms"]]
-    return rest
+    return as_written(rest)
 
 
 def auto_without(name: str, max_evals: int, dim: int) -> dict[str, Any]:

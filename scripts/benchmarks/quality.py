@@ -16,7 +16,7 @@ from typing import Any
 import ioh
 import numpy as np
 import pandas as pd
-from harness import Finished, kept_runs, minimize, show_table, verdicts, without
+from harness import Finished, as_written, kept_runs, minimize, show_table, verdicts, without
 from scipy.optimize import NonlinearConstraint, differential_evolution
 
 import rayswarm
@@ -101,12 +101,10 @@ PEERS: dict[str, Callable[[Trial, np.random.Generator], None]] = {
 def variants() -> dict[str, Any]:
     """`auto`, and `auto` without each of its parts."""
     whole = preset("auto")
-    found = {"auto": whole}
+    found = {"auto": whole, "portfolio": as_written(whole)}
     for name in (swarm["name"] for swarm in whole["swarms"]):
         found[f"no-{name}"] = without(whole, name)
     for label, change in {
-        # Only the unchanged preset gets more subswarms, and this change has no other effect.
-        "portfolio": {"swarms": [swarm["name"] for swarm in whole["swarms"]]},
         "fixed-shares": {"advancing": 1, "leading": 1},
         "no-head-start": {"head_start": 0},
         "no-followers": {"followers": []},

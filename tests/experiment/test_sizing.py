@@ -12,6 +12,7 @@ from rayswarm.engine.local import LocalExecutor
 from rayswarm.experiment.sizing import Scale, sized
 
 BOX = [(-5, 5)] * 3
+PORTFOLIO = ["descent", "covariance", "axes", "differential"]
 
 
 def bowl(points):
@@ -50,9 +51,12 @@ def test_the_waves_are_full(algorithm, parallel, waves):
     [
         (Scale(300, 10), ["model"]),
         (Scale(3200, 10, 32), ["model"]),
-        (Scale(300, 500), ["descent", "covariance", "axes", "differential"]),
-        (Scale(40_000, 10), ["descent", "covariance", "axes", "differential"]),
-        (Scale(100_000, 10), ["descent", "covariance", "axes", "differential", "scout"]),
+        (Scale(300, 500), PORTFOLIO),
+        (Scale(2000, 10), PORTFOLIO),
+        (Scale(40_000, 2), PORTFOLIO),
+        (Scale(40_000, 5), [*PORTFOLIO, "pairs"]),
+        (Scale(100_000, 30), [*PORTFOLIO, "pairs"]),
+        (Scale(100_000, 10), [*PORTFOLIO, "pairs", "scout"]),
         (Scale(10_000, 10, 32), ["model", "covariance", "differential"]),
         (Scale(500, 10, noisy=True), ["estimate"]),
         (Scale(50_000, 10, 32, noisy=True), ["covariance", "estimate"]),

@@ -93,15 +93,32 @@ def test_it_follows_a_constraint_past_points_without_a_value():
     assert result.fun == pytest.approx(-np.sqrt(2), abs=1e-4)
 
 
-def test_auto_feeds_its_scout_only_where_there_are_many_funnels():
-    def share(*problem, **options):
-        result = rayswarm.minimize(*problem, **options)
-        spent = result.history.groupby("swarm")["evals"].max()
-        return spent[result.swarm_names.index("scout")] / result.nfev
+def scouts_share(*problem, **options):
+    """Of the second half of a run of `auto`: the most in three runs."""
 
-    one_funnel = rayswarm.problem("rastrigin", dim=6, shift=True, rotate=True)
-    assert max(share(scattered, BOX, batch=True, seed=seed) for seed in range(3)) > 0.7
-    assert max(share(one_funnel, seed=seed) for seed in range(3)) < 0.2
+    def share(seed):
+        result = rayswarm.minimize(*problem, max_evals=150_000, seed=seed, **options)
+        spent = result.history.pivot_table("evals", "iteration", "swarm").ffill()
+        late = spent.iloc[-1] - spent[spent.sum(axis=1) >= 75_000].iloc[0]
+        return late[result.swarm_names.index("scout")] / late.sum()
+
+    return max(map(share, range(3)))
+
+
+def test_auto_feeds_its_scout_only_where_there_are_many_funnels():
+    assert scouts_share(scattered, BOX, batch=True) > 0.7
+    assert scouts_share(rayswarm.problem("rastrigin", dim=6, shift=True, rotate=True)) < 0.01
+
+
+def test_a_scout_that_cannot_beat_the_record_is_fed_only_if_it_rivals_it():
+    def all_level(points):
+        return np.linalg.norm(points[:, None] - CENTRES, axis=2).min(axis=1)
+
+    def one_far_deeper(points):
+        return scattered(points) - 1e5 * (abs(points - CENTRES[0]).max(axis=1) < 1e-3)
+
+    assert scouts_share(all_level, BOX, batch=True, x0=CENTRES[0]) > 0.7
+    assert scouts_share(one_far_deeper, BOX, batch=True, x0=CENTRES[0]) < 0.2
 
 
 @pytest.mark.parametrize(

@@ -68,6 +68,8 @@ def _advance(swarm: Swarm, line: Line, weights: Floats, grid: int) -> None:
             low, here, high = extent(swarm, line, d)
             least, held, most = extent(swarm, line, partner)
             low, high = max(low, here - (most - held)), min(high, here + (held - least))
+            if line.kinds[d] == INTEGER:  # Rounding must not take the partner past its wall.
+                low, high = np.ceil(low), np.floor(high)
             if low < high:
                 scan(swarm, line, d, partner, low, high, grid)
                 weights[k] += _LEARNING_RATE * (

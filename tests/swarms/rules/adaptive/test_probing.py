@@ -8,7 +8,7 @@ from rayswarm.testing import check_rule
 RULES = ["cma", "quasi_newton", "coordinate", "differential"]
 
 
-@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("rule", [*RULES, "exchange"])
 def test_conformance(rule):
     check_rule({"rule": rule}, max_evals=2003)
 
