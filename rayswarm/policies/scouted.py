@@ -27,6 +27,8 @@ from rayswarm.swarms.swarm import Summary
 _SCATTERED, _APART, _FAR_APART = 0.09, 0.18, 0.23
 # A search that ends wider than this found no funnel. With so many, the landscape is only rugged.
 _CONTRACTED, _MOST_WIDE = 0.02, 6
+# Fewer will do, if all the others end within this share of the way from the record to those.
+_MANY_WIDE, _LEVEL = 3, 0.1
 # A result rivals the record within this share of the way from there to a middling result.
 _RIVALING = 0.01
 # The searches that the scout gets in any case, and while it is doubtful.
@@ -59,7 +61,13 @@ class ScoutedPortfolio(Portfolio):
 
     def start(self, view: View) -> Iterator[Command]:
         self.retry.start(view)
-        view.state.update(spread=np.array(0.0), wide=np.array(0), scout_led=np.array(False))
+        view.state.update(
+            spread=np.array(0.0),
+            scout_led=np.array(False),
+            wide=np.array(0),
+            best_wide=np.array(np.inf),
+            worst_contracted=np.array(-np.inf),
+        )
         yield from super().start(view)
         view.state["due"] = np.array([super().horizon(view), 0])  # Of a turn, and of a review.
 
@@ -69,7 +77,7 @@ class ScoutedPortfolio(Portfolio):
         paused = swarms[scout].paused
         if not paused and due[1] <= now:
             for restart in self.retry.review(view, [scout]):
-                _diagnose(state, self.retry.funnels(view), swarms[scout].diversity)
+                _diagnose(state, self.retry.funnels(view), swarms[scout])
                 yield restart
             due[1] = now + self.retry.review_interval(view, 1)
         if due[0] > now:
@@ -123,12 +131,17 @@ def _share_until_proven(state: State) -> float:
     return _DOUBTFUL if searches < _DOUBTFUL_SEARCHES else _WATCHFUL
 
 
-def _diagnose(state: State, funnels: Funnels, diversity: float) -> None:
-    """Take note of a search that ended with this diversity."""
+def _diagnose(state: State, funnels: Funnels, ended: Summary) -> None:
+    """Take note of a search that has ended."""
     if state["searches"] <= FIRST_SEARCHES:  # Later ones may start from earlier results.
-        state["wide"] += diversity > _CONTRACTED * funnels.widths.mean()
+        value = math.inf if ended.lead_violation else ended.lead
+        if ended.diversity > _CONTRACTED * funnels.widths.mean():
+            state["wide"] += 1
+            state["best_wide"][...] = min(float(state["best_wide"]), value)
+        else:
+            state["worst_contracted"][...] = max(float(state["worst_contracted"]), value)
         apart = funnels.distances(funnels.point(0))[1:].tolist() if len(funnels) > 1 else [0.0]
-        state["spread"][...] = statistics.median(apart) if state["wide"] <= _MOST_WIDE else 0.0
+        state["spread"][...] = 0.0 if _only_rugged(state, funnels) else statistics.median(apart)
     if len(funnels) >= _LEAST_SEARCHES and not state["scout_led"]:
         violation, middling = funnels.fitness(len(funnels) // 2)
         record = state["record"][1]
@@ -136,3 +149,13 @@ def _diagnose(state: State, funnels: Funnels, diversity: float) -> None:
             state["scout_led"][...] = funnels.fitness(0)[1] - record <= _RIVALING * (
                 middling - record
             )
+
+
+def _only_rugged(state: State, funnels: Funnels) -> bool:
+    """Whether it is hard to get down at all, and hardly matters where."""
+    wide = int(state["wide"])
+    if wide < _MANY_WIDE or int(state["searches"]) - wide < 2:
+        return wide > _MOST_WIDE
+    record = min(float(state["record"][1]), funnels.fitness(0)[1])
+    depth = float(state["best_wide"]) - record
+    return float(state["worst_contracted"]) - record < _LEVEL * depth < math.inf
