@@ -13,7 +13,8 @@ import minionpy
 import numpy as np
 from harness import auto_without, kept_runs, minimize, show_table, verdicts
 
-# All with 6 to 120 variables, but for the two trajectories, which trajectories.py has.
+# All with 6 to 120 variables, but for the two trajectories, which trajectories.py has, and
+# the third hydrothermal case, which gives the same results as the first in minionpy 1.9.
 PROBLEMS = {
     "fm-sound": 1,
     "lennard-jones": 2,
@@ -29,7 +30,6 @@ PROBLEMS = {
     "dispatch-40": 16,
     "hydrothermal-1": 18,
     "hydrothermal-2": 19,
-    "hydrothermal-3": 20,
 }
 PEERS = "ARRDE", "jSO", "LSHADE", "LSRTDE"
 
