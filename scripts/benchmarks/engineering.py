@@ -4,14 +4,13 @@ The problems and the peers are those of minionpy. docs/measurements/quality.md h
 Needs the `benchmark` extra. Set OMP_NUM_THREADS=1.
 """
 
-import argparse
 import itertools
 from functools import partial
-from pathlib import Path
 
 import minionpy
 import numpy as np
-from harness import auto_without, kept_runs, minimize, show_table, verdicts
+from harness import Row, auto_without, minimize, seeded_runs, show_table, verdicts
+from numpy.typing import ArrayLike
 
 # All with 6 to 120 variables, but for the two trajectories, which trajectories.py has, and
 # the third hydrothermal case, which gives the same results as the first in minionpy 1.9.
@@ -37,26 +36,26 @@ PEERS = "ARRDE", "jSO", "LSHADE", "LSRTDE"
 class Trial:
     """A batch objective that keeps the best value within the budget, which a peer may overrun."""
 
-    def __init__(self, name, max_evals):
+    def __init__(self, name: str, max_evals: int) -> None:
         self._function = minionpy.CEC2011(PROBLEMS[name])
         self.bounds = [(float(low), float(high)) for low, high in self._function.bounds]
         self.left = self.max_evals = max_evals
         self.best = np.inf
 
-    def __call__(self, points):
+    def __call__(self, points: ArrayLike) -> list[float]:
         values = self._function(np.asarray(points).tolist())
         self.best = min([self.best, *values[: self.left]])
         self.left = max(0, self.left - len(values))
         return values
 
 
-def run_auto(left_out, trial, seed):
+def run_auto(left_out: str | None, trial: Trial, seed: int) -> None:
     algorithm = auto_without(left_out, trial.max_evals, len(trial.bounds)) if left_out else "auto"
     options = {"algorithm": algorithm, "max_evals": trial.max_evals, "seed": seed}
     minimize(trial, trial.bounds, batch=True, **options)
 
 
-def run_peer(name, trial, seed):
+def run_peer(name: str, trial: Trial, seed: int) -> None:
     """With its defaults, and again if it stops early."""
     for attempt in itertools.count(1000 * seed):
         if trial.left < trial.max_evals / 100:
@@ -73,25 +72,18 @@ SOLVERS = {
 }
 
 
-def run(solver, problem, max_evals, seed):
+def run(solver: str, problem: str, max_evals: int, seed: int) -> Row:
     SOLVERS[solver](trial := Trial(problem, max_evals), seed)
     return {"solver": solver, "problem": problem, "seed": seed, "best": trial.best}
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--solvers", nargs="+", default=["auto", *PEERS], choices=SOLVERS)
-    parser.add_argument("--problems", nargs="+", default=list(PROBLEMS), choices=PROBLEMS)
-    parser.add_argument("--max-evals", type=int, default=150_000)
-    parser.add_argument("--seeds", type=int, default=5, help="from 1; tuning used others")
-    parser.add_argument("--cache", type=Path, help="a file that keeps finished runs")
-    arguments = parser.parse_args()
-    cases = itertools.product(range(1, arguments.seeds + 1), arguments.problems, arguments.solvers)
-    keys = [(solver, problem, arguments.max_evals, seed) for seed, problem, solver in cases]
-    runs = kept_runs(run, keys, arguments.cache)
+def main() -> None:
+    runs = seeded_runs(
+        run, __doc__, SOLVERS, PROBLEMS, chosen=["auto", *PEERS], max_evals=150_000, seeds=5
+    )
     means = runs.pivot_table("best", "problem", "solver", sort=False)
     show_table("Mean of the best values", means, "{:.7g}")
-    show_table(f"Rank-sum tests of {arguments.solvers[0]}", verdicts(runs, "problem", "best"))
+    show_table(f"Rank-sum tests of {runs.solver[0]}", verdicts(runs, "problem", "best"))
 
 
 if __name__ == "__main__":

@@ -2,10 +2,11 @@
 
 import argparse
 import copy
+import itertools
 import json
 import statistics
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -71,6 +72,32 @@ def kept_runs(
                     print(json.dumps([key, kept[name]]), file=file)
         rows.append(kept[name])
     return pd.DataFrame(rows)
+
+
+def seeded_runs(
+    run: Callable[[str, str, int, int], Row],
+    description: str | None,
+    solvers: Collection[str],
+    problems: Collection[str],
+    *,
+    chosen: list[str],
+    max_evals: int,
+    seeds: int,
+) -> pd.DataFrame:
+    """A row of `run(solver, problem, max_evals, seed)` for each case on the command line.
+
+    The keyword arguments are the defaults of `--solvers`, `--max-evals` and `--seeds`.
+    """
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--solvers", nargs="+", default=chosen, choices=list(solvers))
+    parser.add_argument("--problems", nargs="+", default=list(problems), choices=list(problems))
+    parser.add_argument("--max-evals", type=int, default=max_evals)
+    parser.add_argument("--seeds", type=int, default=seeds, help="from 1; tuning used others")
+    parser.add_argument("--cache", type=Path, help="a file that keeps finished runs")
+    arguments = parser.parse_args()
+    cases = itertools.product(range(1, arguments.seeds + 1), arguments.problems, arguments.solvers)
+    keys = [(solver, problem, arguments.max_evals, seed) for seed, problem, solver in cases]
+    return kept_runs(run, keys, arguments.cache)
 
 
 def show_table(title: str, table: pd.DataFrame, style: str = "{:.3f}") -> None:

@@ -3,14 +3,11 @@
 docs/measurements/quality.md has the figures. Needs the `benchmark` extra. Set OMP_NUM_THREADS=1.
 """
 
-import argparse
-import itertools
 import time
 from functools import partial
-from pathlib import Path
 
 import numpy as np
-from harness import auto_without, kept_runs, minimize, show_table
+from harness import auto_without, minimize, seeded_runs, show_table
 from scipy.optimize import Bounds
 
 import rayswarm
@@ -150,16 +147,9 @@ def run(solver, problem, max_evals, seed):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--solvers", nargs="+", default=list(SOLVERS)[:4], choices=SOLVERS)
-    parser.add_argument("--problems", nargs="+", default=PROBLEMS, choices=PROBLEMS)
-    parser.add_argument("--max-evals", type=int, default=200_000)
-    parser.add_argument("--seeds", type=int, default=20, help="from 1; tuning used others")
-    parser.add_argument("--cache", type=Path, help="a file that keeps finished runs")
-    arguments = parser.parse_args()
-    cases = itertools.product(range(1, arguments.seeds + 1), arguments.problems, arguments.solvers)
-    keys = [(solver, problem, arguments.max_evals, seed) for seed, problem, solver in cases]
-    runs = kept_runs(run, keys, arguments.cache)
+    runs = seeded_runs(
+        run, __doc__, SOLVERS, PROBLEMS, chosen=list(SOLVERS)[:4], max_evals=200_000, seeds=20
+    )
     runs["score"] = [np.mean(gap <= TARGETS) for gap in runs.gap]
     table = runs.pivot_table("score", "solver", "problem", sort=False)
     by_seed = runs.groupby(["solver", "seed"]).score.mean().groupby("solver")
