@@ -63,7 +63,7 @@ class ScoutedPortfolio(Portfolio):
         self.retry.start(view)
         view.state.update(
             spread=np.array(0.0),
-            scout_led=np.array(False),
+            rivaled=np.array(False),
             wide=np.array(0),
             best_wide=np.array(np.inf),
             worst_contracted=np.array(-np.inf),
@@ -98,13 +98,13 @@ class ScoutedPortfolio(Portfolio):
 
     @staticmethod
     def many_funnels(view: View) -> bool:
-        return bool(view.state["scout_led"]) and float(view.state["spread"]) > _APART
+        return bool(view.state["rivaled"]) and float(view.state["spread"]) > _APART
 
     def _compare(self, view: View, swarms: Sequence[Summary], scout: int) -> None:
         """Note a record that the scout has set, and give its archive one that another has."""
         fitness = swarms[best := holder(swarms)].fitness
         if best == scout and advances(fitness, tuple(view.state["record"].tolist())):
-            view.state["scout_led"][...] = True
+            view.state["rivaled"][...] = True
         if self.many_funnels(view) and fitness < (funnels := self.retry.funnels(view)).fitness(0):
             funnels.add(view.champion(best), fitness)
 
@@ -123,7 +123,7 @@ class ScoutedPortfolio(Portfolio):
 
 def _share_until_proven(state: State) -> float:
     spread, searches = float(state["spread"]), int(state["searches"])
-    suspicious = spread > (_SCATTERED if state["scout_led"] else _FAR_APART)
+    suspicious = spread > (_SCATTERED if state["rivaled"] else _FAR_APART)
     if searches < (FIRST_SEARCHES if suspicious else _LEAST_SEARCHES):
         return _DOMINANT
     if spread <= _FAR_APART:
@@ -142,13 +142,16 @@ def _diagnose(state: State, funnels: Funnels, ended: Summary) -> None:
             state["worst_contracted"][...] = max(float(state["worst_contracted"]), value)
         apart = funnels.distances(funnels.point(0))[1:].tolist() if len(funnels) > 1 else [0.0]
         state["spread"][...] = 0.0 if _only_rugged(state, funnels) else statistics.median(apart)
-    if len(funnels) >= _LEAST_SEARCHES and not state["scout_led"]:
-        violation, middling = funnels.fitness(len(funnels) // 2)
-        record = state["record"][1]
-        if not violation:
-            state["scout_led"][...] = funnels.fitness(0)[1] - record <= _RIVALING * (
-                middling - record
-            )
+    if not state["rivaled"]:
+        state["rivaled"][...] = _rivals(funnels, float(state["record"][1]))
+
+
+def _rivals(funnels: Funnels, record: float) -> bool:
+    """Whether the best result is close to the record, by the measure of a middling one."""
+    if len(funnels) < _LEAST_SEARCHES:
+        return False
+    violation, middling = funnels.fitness(len(funnels) // 2)
+    return not violation and funnels.fitness(0)[1] - record <= _RIVALING * (middling - record)
 
 
 def _only_rugged(state: State, funnels: Funnels) -> bool:
