@@ -22,7 +22,7 @@ from ray._private.state import actors
 
 import rayswarm
 from rayswarm.engine.ray.session import session
-from rayswarm.engine.storage.heartbeat import read_heartbeat
+from rayswarm.engine.storage.status_file import read_status
 
 TESTBED = Path(__file__).with_name("testbed")
 ALGORITHM = {
@@ -76,7 +76,7 @@ class Victim:
     def status(self):
         if self.driver.poll() is not None:
             sys.exit(f"the run has ended:\n{(self.directory / 'output').read_text()[-3000:]}")
-        return read_heartbeat(self.out) or {"nfev": 0, "nit": 0}
+        return read_status(self.out) or {"nfev": 0, "nit": 0}
 
     def await_progress(self):
         """Past the last loss."""

@@ -23,10 +23,10 @@ from rayswarm.engine.storage.checkpoint import (
     write_checkpoint,
 )
 from rayswarm.engine.storage.evaluation_log import EvaluationLog, open_log
-from rayswarm.engine.storage.files import locked
-from rayswarm.engine.storage.heartbeat import Heartbeat
+from rayswarm.engine.storage.lock import locked
 from rayswarm.engine.storage.outline import outline_of
 from rayswarm.engine.storage.snapshot import evals_in
+from rayswarm.engine.storage.status_file import StatusFile
 from rayswarm.engine.storage.tables import Tables
 from rayswarm.errors import InputError, RunError
 from rayswarm.problems.objective import Failure
@@ -159,7 +159,7 @@ class Driver:
         self._saved, self._directory, self._quiet = saved, directory, quiet
         self._written: Checkpoint | None = None
         self._state = RunState.of_snapshot(plan, saved.snapshot, saved.tables)
-        self._heartbeat = directory and Heartbeat(directory)
+        self._status_file = directory and StatusFile(directory)
         self._snapshots = _Cadence((len(plan.sizes) - 16) * _SNAPSHOT_SECONDS_PER_SUBSWARM)
         self._writes, self._displays = _Cadence(), _Cadence()
         self._attempts = 0
@@ -259,8 +259,8 @@ class Driver:
             self.watch(state.progress(self._elapsed()))
 
     def _beat(self, state: RunState) -> None:
-        if self._heartbeat:
-            self._heartbeat.beat(state, self._elapsed(), self._executor.workers())
+        if self._status_file:
+            self._status_file.update(state, self._elapsed(), self._executor.workers())
 
     def _show_failures(self, examples: Mapping[str, Failure]) -> None:
         for kind, failure in examples.items():

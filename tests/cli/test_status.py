@@ -6,7 +6,7 @@ import pytest
 
 import rayswarm
 from rayswarm.cli import main
-from rayswarm.engine.storage.heartbeat import read_heartbeat
+from rayswarm.engine.storage.status_file import read_status
 
 MODEL = """
 import pathlib, time
@@ -64,7 +64,7 @@ def test_a_live_a_dead_and_a_finished_run(command, tmp_path):
     assert "--base-dir" in command("resume a --executor local").err
     assert command("resume a --executor local --base-dir moved").status == 0
     assert rows(command("status a"))["state"] == "finished: spent max_evals"
-    assert read_heartbeat(tmp_path / "a") is None
+    assert read_status(tmp_path / "a") is None
 
 
 def test_a_folder_without_a_run_is_bad_input(command):

@@ -15,7 +15,7 @@ from rayswarm.engine.executor import WorkersLost
 from rayswarm.engine.local import LocalExecutor
 from rayswarm.engine.storage import checkpoint
 from rayswarm.engine.storage.checkpoint import read_checkpoint, write_checkpoint
-from rayswarm.engine.storage.files import locked
+from rayswarm.engine.storage.lock import locked
 from tests.subswarms import plan
 
 FORMAT_1 = Path(__file__).parent / "stored" / "format-1"

@@ -1,10 +1,8 @@
-"""Writing to a run directory so that a crash or a second process cannot spoil it."""
+"""Writing to a run directory so that a crash cannot spoil it."""
 
 import contextlib
-import fcntl
 import os
 import re
-import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO
@@ -59,37 +57,3 @@ def replacing(path: Path, backup: Path | None = None) -> Iterator[IO[bytes]]:
             f"cannot write {path}: {error.strerror}. What was stored before is intact; "
             "make room or mend the disk, then resume"
         ) from None
-
-
-@contextlib.contextmanager
-def locked(directory: Path) -> Iterator[None]:
-    """Make the directory and keep other writers out. The lock ends with the process."""
-    try:
-        directory.mkdir(parents=True, exist_ok=True)
-        lock = (directory / ".lock").open("a")
-    except OSError as error:
-        raise InputError(f"cannot write to {directory}: {error.strerror}") from None
-    with lock:
-        if not _take(lock, fcntl.LOCK_EX):
-            time.sleep(0.1)  # It may only be someone who asks `is_locked`.
-            if not _take(lock, fcntl.LOCK_EX):
-                raise InputError(
-                    f"another process is writing to {directory}; wait for it, or choose another"
-                )
-        yield
-
-
-def is_locked(directory: Path) -> bool:
-    with contextlib.suppress(OSError), (directory / ".lock").open() as lock:
-        return not _take(lock, fcntl.LOCK_SH)
-    return False
-
-
-def _take(lock: IO[str], kind: int) -> bool:
-    try:
-        fcntl.flock(lock, kind | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    except OSError:
-        pass  # Some network file systems have no locks, which is no reason not to run.
-    return True

@@ -22,16 +22,13 @@ from rayswarm.engine.storage.files import (
     FORMAT_VERSION,
     check_format,
     local_directory,
-    locked,
     write_atomically,
 )
-from rayswarm.engine.storage.heartbeat import Heartbeat, read_heartbeat
 from rayswarm.engine.storage.outline import stand_in
 from rayswarm.engine.storage.snapshot import evals_in
+from rayswarm.engine.storage.status_file import StatusFile, read_status
 from rayswarm.errors import InputError
 from rayswarm.problems.variables import stored_params
-
-__all__ = ["library_versions", "load", "locked", "save", "write_atomically"]
 
 _FRAMES = ("history", "migrations", "edges", "positions")
 _EVALUATIONS = "evaluations"
@@ -54,7 +51,7 @@ def finish(
         result[_EVALUATIONS] = read_evaluations(log, state.plan)
     if directory:
         save(directory, result)
-        Heartbeat(directory).end()
+        StatusFile(directory).remove()
     return result
 
 
@@ -105,7 +102,7 @@ def load(directory: str | os.PathLike[str], *, evaluations: bool = True) -> Resu
     """
     directory = local_directory(directory)
     path = directory / "result.json"
-    if has_checkpoint(directory) and (not path.is_file() or read_heartbeat(directory)):
+    if has_checkpoint(directory) and (not path.is_file() or read_status(directory)):
         return _unfinished(directory, evaluations)
     if not path.is_file():
         raise InputError(f"{directory} holds no result.json; name the `out` directory of a run")

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 import yaml
 
-from rayswarm.engine.storage.run_directory import write_atomically
+from rayswarm.engine.storage.files import write_atomically
 from rayswarm.errors import unknown_name
 from rayswarm.studies import tables
 from rayswarm.studies.analysis import statistics

@@ -9,7 +9,7 @@ from typing import Any
 
 from rayswarm.engine.interrupts import Interrupts
 from rayswarm.engine.local import LocalExecutor
-from rayswarm.engine.storage.run_directory import locked
+from rayswarm.engine.storage.lock import locked
 from rayswarm.errors import InputError, unknown_name
 from rayswarm.experiment.documents import Document, read_document
 from rayswarm.experiment.run import choose_executor
