@@ -106,8 +106,10 @@ def run(
 
     def start(watch: Any) -> Any:
         from rayswarm.cli.flags import experiment_of
+        from rayswarm.engine.storage.files import local_directory
         from rayswarm.experiment.run import run_experiment
 
+        directory = None if out is None else local_directory(out)
         stops = _given(max_evals=max_evals, max_time=max_time, target=target)
         settings = stops | _given(
             on_error=on_error, seed=seed, known=known and str(known.absolute())
@@ -119,7 +121,12 @@ def run(
             file, algorithm, problem, _given(dim=dim, bounds=bounds), settings
         )
         return run_experiment(
-            experiment, executor=executor, address=address, workers=workers, out=out, watch=watch
+            experiment,
+            executor=executor,
+            address=address,
+            workers=workers,
+            out=directory,
+            watch=watch,
         )
 
     return follow_run(start, out, json)

@@ -11,13 +11,14 @@ import numpy as np
 
 from rayswarm.cli.summary import answer, failures
 from rayswarm.cli.terminal import columns, duration
+from rayswarm.engine.storage.files import local_directory
 from rayswarm.engine.storage.lock import is_locked
 from rayswarm.engine.storage.run_directory import load
 from rayswarm.engine.storage.status_file import read_status
 
 
-def standing(directory: Path) -> list[str]:
-    directory = directory.expanduser()
+def standing(named: Path) -> list[str]:
+    directory = local_directory(named)
     alive, status = is_locked(directory), read_status(directory)
     result = load(directory, evaluations=False)
     # The log has the latest of a slow run, and the status file that of a quick one.
@@ -25,7 +26,7 @@ def standing(directory: Path) -> list[str]:
         result.update({key: status[key] for key in ("nfev", "nit", "failures", "params")})
         result.update(x=np.array(status["x"]), fun=float(status["fun"]))
         result.update(violation=float(status["violation"]))
-    state = _state(directory, result, alive, status)
+    state = _state(named.expanduser(), result, alive, status)
     rows = [("state", state), ("progress", _progress(result)), *answer(result), *failures(result)]
     return columns([*rows, *(_pace(status) if alive and status else ())])
 

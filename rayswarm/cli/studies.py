@@ -8,6 +8,7 @@ from rayswarm.cli.exit_status import Status
 from rayswarm.cli.live import StudyDisplay
 from rayswarm.cli.study_table import WIDTH, aligned, final_table
 from rayswarm.cli.terminal import columns, reserve_stdout, tell, write
+from rayswarm.engine.storage.files import local_directory
 from rayswarm.studies.reproduce import reproduce
 from rayswarm.studies.result import StudyResult
 from rayswarm.studies.running.runner import dry_run, study
@@ -16,15 +17,16 @@ _MOST_CAUSES = 5
 
 
 def follow_study(file: Path, out: Path | None, report: bool, **options: Any) -> Status:
+    directory = None if out is None else local_directory(out)
     stdout = reserve_stdout()
     with StudyDisplay() as display:
-        result = study(file, out=out, watch=display.watch, warn=_warn, **options)
+        result = study(file, out=directory, watch=display.watch, warn=_warn, **options)
     if len(result.trials):
         write(stdout, final_table(result))
-        if out is not None and report and not result.interrupted:
+        if directory is not None and report and not result.interrupted:
             from rayswarm.studies.report import write_report
 
-            tell(f"Wrote {write_report(out)}")
+            tell(f"Wrote {write_report(directory)}")
     return _ending(result, out)
 
 

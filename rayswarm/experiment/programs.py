@@ -6,6 +6,7 @@ from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rayswarm.engine.storage.files import local_directory
 from rayswarm.errors import InputError
 from rayswarm.experiment.validation import blaming
 from rayswarm.problems.programs.command import Command
@@ -23,7 +24,10 @@ if TYPE_CHECKING:
 def program_of(given: "ProblemSettings", space: Space, base_dir: Path, seed: int) -> Program:
     words = given.command or []
     names = space.variable_names
-    keep = _path(given.keep, base_dir) if given.keep else None
+    keep = None
+    if given.keep:
+        with blaming("keep"):
+            keep = Path(os.path.abspath(local_directory(given.keep.strip(), base_dir)))
     inputs = _inputs(given, names, base_dir, [keep] if keep else [])
     with blaming("output"):
         value_file = inputs.reserve(given.output) if given.output else None

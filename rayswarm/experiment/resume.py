@@ -68,7 +68,7 @@ def resume(
     stored = rebased(stored, base_dir, checkpoint.directory, directory)
 
     changes, options = read_arguments({"fun": fun, "algorithm": algorithm, **arguments})
-    if Path(options.pop("out", directory)).expanduser().resolve() != directory.resolve():
+    if local_directory(options.pop("out", directory)).resolve() != directory.resolve():
         raise InputError("a run is resumed in its own directory; copy that first to keep it")
     if changes.get("parallel") == "auto":  # It was settled when the run began.
         del changes["parallel"]

@@ -44,10 +44,10 @@ def run_experiment(
     watch: Callable[[Any], None] | None = None,
 ) -> "OptimizeResult":
     """Check an experiment and run it. `watch` gets the progress about twice a second."""
+    directory = None if out is None else local_directory(out)
     values = experiment if isinstance(experiment, Mapping) else {}
     if not isinstance(experiment, Experiment):
         experiment = read_experiment(experiment, base_dir)
-    directory = None if out is None else local_directory(out)
     chosen = choose_executor(executor, address, workers, experiment.resources, experiment.parallel)
     with contextlib.ExitStack() as unless_started, located(values):
         if experiment.parallel == "auto":

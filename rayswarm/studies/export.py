@@ -11,6 +11,7 @@ import pandas as pd
 
 import rayswarm
 from rayswarm.engine.result import Result
+from rayswarm.engine.storage.files import local_directory
 from rayswarm.engine.storage.run_directory import load
 from rayswarm.errors import InputError, RunError, unknown_name
 from rayswarm.numerics.arrays import Floats, Ints
@@ -47,7 +48,9 @@ def export(
     """
     if format != "iohprofiler":
         raise unknown_name("format", format, ["iohprofiler"])
-    directory = Path(directory).expanduser()
+    named = Path(directory, format) if out is None else out
+    directory = local_directory(directory)
+    target = local_directory(named)
     curves = (
         _of_study(load_study(directory)) if holds_study(directory) else _of_run(load(directory))
     )
@@ -59,7 +62,6 @@ def export(
     cases, variants = (
         {it: n for n, it in enumerate(dict.fromkeys(part))} for part in zip(*groups, strict=True)
     )
-    target = directory / format if out is None else Path(out).expanduser()
     try:
         target.mkdir(parents=True, exist_ok=True)
         for stale in [path for path in target.iterdir() if _OUR_FILES.fullmatch(path.name)]:
@@ -68,7 +70,7 @@ def export(
             _write(target, cases[case], variants[variant], runs)
     except OSError as error:
         raise RunError(f"cannot write {error.filename}: {error.strerror}") from None
-    return target
+    return Path(named).expanduser()  # As the caller wrote it.
 
 
 def _of_study(study: StudyResult) -> list[Curve]:

@@ -12,7 +12,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from rayswarm.engine.storage.files import FORMAT_VERSION, check_format, write_atomically
+from rayswarm.engine.storage.files import (
+    FORMAT_VERSION,
+    check_format,
+    local_directory,
+    write_atomically,
+)
 from rayswarm.errors import InputError, unknown_name
 from rayswarm.studies.analysis import fairness, statistics
 from rayswarm.studies.analysis.cautions import cautions
@@ -229,7 +234,7 @@ def holds_study(directory: Path) -> bool:
 
 def load_study(directory: str | os.PathLike[str]) -> StudyResult:
     """Read a stored study. None of its code is run."""
-    directory = Path(directory).expanduser()
+    directory = local_directory(directory)
     if not holds_study(directory):
         raise InputError(f"{directory} holds no study: it has no study.json")
     try:

@@ -131,6 +131,7 @@ def test_a_template_changes_only_in_its_variables(tmp_path, encoding):
         ("{width} {layers}", {"output": "../out"}, "inside the evaluation's folder"),
         ("{width} {layers}", {"folder": "absent"}, "no directory"),
         ("{width} {layers}", {"keep": "."}, "would be replaced"),
+        ("{width} {layers}", {"keep": "s3://bucket/kept"}, "looks like a URL"),
     ],
 )
 def test_wrong_files_are_refused_before_any_work(tmp_path, deck, keys, message):

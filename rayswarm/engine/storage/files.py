@@ -12,15 +12,23 @@ from rayswarm.errors import InputError, RunError
 FORMAT_VERSION = 1
 
 
-def local_directory(given: str | os.PathLike[str]) -> Path:
-    """Absolute, since an objective may change the working directory."""
+def local_directory(given: str | os.PathLike[str], base_dir: Path | None = None) -> Path:
+    """Check the directory that a user named for results, and make its path absolute.
+
+    Call it before any of the user's code runs, since that may change the working directory.
+
+    Args:
+        base_dir: What a relative path starts from. By default the working directory.
+    """
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"expected the path of a folder, not {given!r:.60}")
     # A `Path` has already made one slash of a URL's two.
     if url := re.match(r"([A-Za-z][\w+.-]+):/", os.fspath(given)):
         raise InputError(
-            f"{os.fspath(given)!r} looks like a URL ({url[1]}://), and runs are stored in folders "
-            "only; give a local or mounted folder, and copy it there afterwards"
+            f"{os.fspath(given)!r} looks like a URL ({url[1]}://), and results are stored in "
+            "folders only; give a local or mounted folder, and copy it there afterwards"
         )
-    return Path(given).expanduser().absolute()
+    return Path(base_dir or "", Path(given).expanduser()).absolute()
 
 
 def check_format(version: object, path: Path) -> None:

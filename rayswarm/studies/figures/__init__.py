@@ -1,11 +1,11 @@
 """Matplotlib figures of a run or a study. They leave pyplot and the user's settings alone."""
 
 import os
-from pathlib import Path
 
 from matplotlib.figure import Figure
 
 from rayswarm.engine.result import Result
+from rayswarm.engine.storage.files import local_directory
 from rayswarm.engine.storage.run_directory import load
 from rayswarm.errors import unknown_name
 from rayswarm.studies.figures import run, study
@@ -29,4 +29,5 @@ def figures(source: Source, *names: str) -> dict[str, Figure]:
 def loaded(source: Source) -> Result | StudyResult:
     if not isinstance(source, str | os.PathLike):
         return source
-    return load_study(source) if holds_study(Path(source).expanduser()) else load(source)
+    directory = local_directory(source)
+    return load_study(directory) if holds_study(directory) else load(directory)

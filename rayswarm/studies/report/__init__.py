@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from rayswarm.engine.storage.files import write_atomically
+from rayswarm.engine.storage.files import local_directory, write_atomically
 from rayswarm.errors import RunError, unknown_name
 from rayswarm.studies import figures as drawing
 from rayswarm.studies.figures.style import save
@@ -23,7 +23,8 @@ def write_report(directory: str | os.PathLike[str], figures: str | None = None) 
     """
     if figures not in (None, "svg", "pdf"):
         raise unknown_name("format", figures, ["svg", "pdf"])
-    directory = Path(directory).expanduser()
+    named = directory
+    directory = local_directory(named)
     result = drawing.loaded(directory)
     drawn = drawing.figures(result)
     if isinstance(result, StudyResult):
@@ -40,4 +41,4 @@ def write_report(directory: str | os.PathLike[str], figures: str | None = None) 
             save(figure, directory / "figures" / f"{name}.{figures}", str(figures))
     except OSError as error:
         raise RunError(f"cannot write {error.filename}: {error.strerror}") from None
-    return directory / "report.html"
+    return Path(named).expanduser() / "report.html"  # As the caller wrote it.

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 import yaml
 
-from rayswarm.engine.storage.files import write_atomically
+from rayswarm.engine.storage.files import local_directory, write_atomically
 from rayswarm.errors import unknown_name
 from rayswarm.studies import tables
 from rayswarm.studies.analysis import statistics
@@ -68,11 +68,11 @@ def reproduce(
     name = str(paper).strip().lower()
     if name not in paper_names():
         raise unknown_name("paper", paper, paper_names())
+    directory = None if out is None else local_directory(out)
     # A study warns of comparisons between its variants. These are each with a published figure.
     options |= {"runs": runs, "warn": lambda warning: None}
-    reproduction = _judged(name, study(_study_file(name, problems), out=out, **options))
-    if out is not None:
-        directory = Path(out).expanduser()
+    reproduction = _judged(name, study(_study_file(name, problems), out=directory, **options))
+    if directory is not None:
         write_atomically(directory / "reproduction.md", reproduction.markdown().encode())
         write_atomically(
             directory / "reproduction.csv", reproduction.table.to_csv(index=False).encode()

@@ -9,6 +9,7 @@ from typing import Any
 
 from rayswarm.engine.interrupts import Interrupts
 from rayswarm.engine.local import LocalExecutor
+from rayswarm.engine.storage.files import local_directory
 from rayswarm.engine.storage.lock import locked
 from rayswarm.errors import InputError, unknown_name
 from rayswarm.experiment.documents import Document, read_document
@@ -57,9 +58,9 @@ def study(
         runs, max_evals: For a pilot, in place of the file's.
         warn: Called with each of the study's `warnings`, as soon as it is known.
     """
+    directory = None if out is None else local_directory(out)
     on_ray = not isinstance(choose_executor(executor, address, workers), LocalExecutor)
     settings, cells = _read(source, base_dir, runs, max_evals)
-    directory = None if out is None else Path(out).expanduser()
     with _opened(directory), Interrupts() as interrupts:
         ledger = Ledger(settings, cells, directory)
         ledger.keep_earlier_study()
@@ -98,8 +99,9 @@ def dry_run(
     max_evals: int | str | None = None,
 ) -> Ledger:
     """Check a study and list its trials. Nothing is run or written."""
+    directory = None if out is None else local_directory(out)
     settings, cells = _read(source, None, runs, max_evals)
-    return Ledger(settings, cells, None if out is None else Path(out).expanduser())
+    return Ledger(settings, cells, directory)
 
 
 def _read(
