@@ -1,17 +1,14 @@
 """The `problem:` part of an experiment, and the objective that it stands for."""
 
 import dataclasses
-import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from difflib import get_close_matches
 from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import (
-    AfterValidator,
     BeforeValidator,
     ConfigDict,
     Field,
@@ -22,92 +19,26 @@ from pydantic import (
 from pydantic.json_schema import SkipJsonSchema
 
 from rayswarm.errors import InputError, unknown_name
-from rayswarm.experiment.programs import program_of
+from rayswarm.experiment.constraint_settings import ConstraintSettings
+from rayswarm.experiment.fields import Function, Pattern, load_function
+from rayswarm.experiment.programs import ProgramSettings, program_of
 from rayswarm.experiment.validation import blaming
 from rayswarm.experiment.variables import Pair, Variable, named_space, with_variables
-from rayswarm.plugins import load_reference
 from rayswarm.problems import catalog
 from rayswarm.problems.constraints import (
     Constraint,
-    linear_constraint,
     read_constraints,
-    read_limits,
 )
 from rayswarm.problems.named import ByName
 from rayswarm.problems.objective import Form, Objective
 from rayswarm.problems.problem import Problem
 from rayswarm.problems.programs.program import Program
 from rayswarm.problems.space import MAX_DIM, Space
-from rayswarm.settings import SettingError, Settings, fold_name
+from rayswarm.settings import SettingError, Settings
 
-Function = str | SkipJsonSchema[Callable[..., Any]]
-Limit = Annotated[float, Field(allow_inf_nan=True)]
 _OR_BY_NAME = BeforeValidator(
     lambda bounds: bounds, json_schema_input_type=list[Pair] | Pair | dict[str, Any] | None
 )
-
-
-def _check_pattern(pattern: str) -> str:
-    try:
-        groups = re.compile(pattern).groups
-    except re.error as error:
-        raise InputError(f"not a regular expression: {error}") from None
-    if groups > 1:
-        raise InputError("only the value may be a group; write the others as (?:...)")
-    return pattern
-
-
-Pattern = Annotated[str, AfterValidator(_check_pattern)]
-
-
-class ConstraintSettings(Settings):
-    """Limits on what a function returns, on a weighted sum, or on a program's output."""
-
-    function: Function | None = None
-    coefficients: list[float] | dict[str, float] | None = None
-    pattern: Pattern | None = None
-    column: str | None = None
-    output: str | None = None
-    min: Limit | list[Limit] | None = None
-    max: Limit | list[Limit] | None = None
-    equals: float | list[float] | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if (self.function is not None) + (self.coefficients is not None) + self.is_reading != 1:
-            raise InputError(
-                "a constraint has either 'function' or 'coefficients', or is read from a "
-                "program with 'pattern', 'column' or 'output'"
-            )
-        if self.pattern and self.column:
-            raise InputError("'column' cannot be used together with 'pattern'")
-        if (self.equals is None) == (self.min is None and self.max is None):
-            raise InputError("a constraint has either 'equals', or one or both of 'min' and 'max'")
-        return self
-
-    @property
-    def is_reading(self) -> bool:
-        return bool(self.pattern or self.column or self.output)
-
-    def build(
-        self, space: Space, base_dir: Path, readers: Iterator[Callable[..., Any]]
-    ) -> Constraint:
-        """`readers` gives a function for each constraint that is a reading, in turn."""
-        low = self.equals if self.min is None else self.min
-        high = self.equals if self.max is None else self.max
-        limits = read_limits(-np.inf if low is None else low, np.inf if high is None else high)
-        if self.function is not None:
-            return Constraint(*limits, _callable(self.function, base_dir))
-        if self.is_reading:
-            if len(limits[0]) != 1:
-                raise InputError("one number is read, so each limit must be one number")
-            return Constraint(*limits, next(readers))
-        weights = self.coefficients
-        if isinstance(weights, dict):
-            names = space.variable_names
-            weights = {_match(name, names): weight for name, weight in weights.items()}
-            weights = [weights.get(name, 0.0) for name in names]
-        return linear_constraint(weights, *limits)
 
 
 class ProblemSettings(Settings):
@@ -215,7 +146,7 @@ class ProblemSettings(Settings):
                 raise SettingError("'bounds' is missing: a (low, high) pair for each dimension")
             space = given
             if self.command:
-                function = program_of(self, space, base_dir, seed)
+                function = program_of(self._program_settings(), space, base_dir, seed)
             own = Objective(function, space, **_declared_by(function))
         constraints = list(own.constraints)
         readers = (partial(Program.reported, function, number) for number in count(1))
@@ -259,9 +190,23 @@ class ProblemSettings(Settings):
             if isinstance(item, ConstraintSettings) and item.is_reading
         }
 
+    def _program_settings(self) -> ProgramSettings:
+        return ProgramSettings(
+            command=self.command or [],
+            pattern=self.pattern,
+            column=self.column,
+            output=self.output,
+            decimal=self.decimal or ".",
+            folder=self.folder,
+            templates=self.templates,
+            keep=self.keep,
+            sense=self.sense or "min",
+            constraints=self.reported_constraints(),
+        )
+
     def _function(self, base_dir: Path) -> Any:
         if self.name is None:
-            return None if self.objective is None else _callable(self.objective, base_dir)
+            return None if self.objective is None else load_function(self.objective, base_dir)
         parameters = dict(self.model_extra or {})
         if self.sense and catalog.takes(self.name, "sense"):
             parameters["sense"] = self.sense  # So that it knows its optimum in that sense.
@@ -309,17 +254,3 @@ def _declared_by(function: Any) -> dict[str, Any]:
         return {}
     constraints = read_constraints(getattr(function, "constraints", None))
     return {"sense": function.sense, "constraints": constraints}
-
-
-def _match(name: str, names: tuple[str, ...]) -> str:
-    alike = [name] if name in names else [n for n in names if fold_name(n) == fold_name(name)]
-    if len(alike) != 1:
-        raise unknown_name("variable", name, names)
-    return alike[0]
-
-
-def _callable(function: Function, base_dir: Path) -> Callable[..., Any]:
-    loaded = load_reference(function.strip(), base_dir) if isinstance(function, str) else function
-    if not callable(loaded):
-        raise InputError(f"{function} must be a function, not {loaded!r:.60}")
-    return loaded

@@ -2,12 +2,13 @@
 
 import hashlib
 import os
+from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from rayswarm.engine.storage.files import local_directory
 from rayswarm.errors import InputError
+from rayswarm.experiment.constraint_settings import ConstraintSettings
 from rayswarm.experiment.validation import blaming
 from rayswarm.problems.programs.command import Command
 from rayswarm.problems.programs.inputs import Inputs
@@ -17,12 +18,29 @@ from rayswarm.problems.programs.program import Program
 from rayswarm.problems.space import Space
 from rayswarm.processes.sandbox import EvaluationFailed
 
-if TYPE_CHECKING:
-    from rayswarm.experiment.problem_settings import ProblemSettings
+
+@dataclass(frozen=True)
+class ProgramSettings:
+    """The keys of a problem that describe its program, already checked.
+
+    Attributes:
+        constraints: Those that the program reports, by their place in the problem's list.
+    """
+
+    command: list[str]
+    pattern: str | None
+    column: str | None
+    output: str | None
+    decimal: str
+    folder: str | None
+    templates: list[str] | dict[str, str] | None
+    keep: str | None
+    sense: str
+    constraints: dict[int, ConstraintSettings]
 
 
-def program_of(given: "ProblemSettings", space: Space, base_dir: Path, seed: int) -> Program:
-    words = given.command or []
+def program_of(given: ProgramSettings, space: Space, base_dir: Path, seed: int) -> Program:
+    words = given.command
     names = space.variable_names
     keep = None
     if given.keep:
@@ -31,11 +49,11 @@ def program_of(given: "ProblemSettings", space: Space, base_dir: Path, seed: int
     inputs = _inputs(given, names, base_dir, [keep] if keep else [])
     with blaming("output"):
         value_file = inputs.reserve(given.output) if given.output else None
-    readings = [Reading(value_file, given.pattern, given.decimal or ".", given.column)]
-    for number, item in given.reported_constraints().items():
+    readings = [Reading(value_file, given.pattern, given.decimal, given.column)]
+    for number, item in given.constraints.items():
         with blaming("constraints", number):
             file = inputs.reserve(item.output) if item.output else value_file
-        readings.append(Reading(file, item.pattern, given.decimal or ".", item.column))
+        readings.append(Reading(file, item.pattern, given.decimal, item.column))
     with blaming("command"):
         command = Command.of(words, names, base_dir, inputs, [each.file for each in readings])
     program = Program(command, space, tuple(readings), inputs)
@@ -51,10 +69,8 @@ def program_of(given: "ProblemSettings", space: Space, base_dir: Path, seed: int
         # Not the paths of the files, since a run may be moved before it is resumed.
         scripts = [path.read_bytes() for path in command.files]
         box = space.true_low.tolist(), space.true_high.tolist()
-        limits = [
-            (item.min, item.max, item.equals) for item in given.reported_constraints().values()
-        ]
-        run = repr((seed, words, scripts, box, given.sense or "min", limits, program.digest()))
+        limits = [(item.min, item.max, item.equals) for item in given.constraints.values()]
+        run = repr((seed, words, scripts, box, given.sense, limits, program.digest()))
         program.kept = KeptFolders(keep, hashlib.sha256(run.encode()).hexdigest()[:16])
         with blaming("keep"):
             program.kept.check()
@@ -62,7 +78,7 @@ def program_of(given: "ProblemSettings", space: Space, base_dir: Path, seed: int
 
 
 def _inputs(
-    given: "ProblemSettings", names: tuple[str, ...], base_dir: Path, left_out: list[Path]
+    given: ProgramSettings, names: tuple[str, ...], base_dir: Path, left_out: list[Path]
 ) -> Inputs:
     inputs = Inputs()
     folder = _path(given.folder, base_dir) if given.folder else None

@@ -34,7 +34,9 @@ MAX_ALL_PAIRS = 24
 
 @dataclass(frozen=True, eq=False)
 class StudyResult:
-    """What `rayswarm.study` and `rayswarm.load_study` return.
+    """The trials of a study, with the statistics and tables that compare its variants.
+
+    `rayswarm.study` and `rayswarm.load_study` return one.
 
     Attributes:
         trials: A row for each finished trial, in the order of the study file.
@@ -60,7 +62,8 @@ class StudyResult:
     @property
     def warnings(self) -> list[str]:
         """A sentence for each thing that makes a comparison unfair or empty."""
-        return [*self.doubts, *cautions(self)]
+        found = cautions(self.trials, self.planned, self.identical, self.unequal_cases)
+        return [*self.doubts, *found]
 
     @property
     def interrupted(self) -> bool:
@@ -233,7 +236,7 @@ def holds_study(directory: Path) -> bool:
 
 
 def load_study(directory: str | os.PathLike[str]) -> StudyResult:
-    """Read a stored study. None of its code is run."""
+    """Open the study stored in `directory`, for its trials and tables. None of its code is run."""
     directory = local_directory(directory)
     if not holds_study(directory):
         raise InputError(f"{directory} holds no study: it has no study.json")

@@ -30,7 +30,7 @@ def preset_text(name: str) -> str:
 
 
 def preset(name: str) -> dict[str, Any]:
-    """A copy that the caller may change."""
+    """The built-in algorithm of this name, as a dict to change and pass as `algorithm`."""
     return copy.deepcopy(_parsed(name))
 
 

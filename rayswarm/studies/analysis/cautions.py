@@ -2,26 +2,27 @@
 
 import json
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from rayswarm.studies.analysis import fairness
 from rayswarm.studies.tables import listed
 
-if TYPE_CHECKING:
-    from rayswarm.studies.result import StudyResult
-
 _MOST_GROUPS = 3
 
 
-def cautions(study: "StudyResult") -> Iterator[str]:
-    trials = study.trials
-    if study.interrupted:
-        yield f"Only {len(trials):,} of {study.planned:,} trials have been run."
-    if study.failures:
-        yield f"{study.failures:,} of the trials failed; they rank last in every test."
-    for what, groups in study.identical.items():
+def cautions(
+    trials: pd.DataFrame,
+    planned: int,
+    identical: dict[str, list[list[str]]],
+    unequal_cases: list[str],
+) -> Iterator[str]:
+    """The arguments are the attributes of a `StudyResult` that have these names."""
+    if len(trials) < planned:
+        yield f"Only {len(trials):,} of {planned:,} trials have been run."
+    if failures := trials["failure"].count():
+        yield f"{failures:,} of the trials failed; they rank last in every test."
+    for what, groups in identical.items():
         for group in groups[:_MOST_GROUPS]:
             yield (
                 f"The {what}s {listed(map(repr, group))} came out identical in every run, so ranks "
@@ -29,8 +30,8 @@ def cautions(study: "StudyResult") -> Iterator[str]:
             )
         if rest := [repr(name) for group in groups[_MOST_GROUPS:] for name in group[1:]]:
             yield f"Also not counted, as identical to another {what}: {listed(rest)}."
-    if study.unequal_cases:
-        yield _unequal(fairness.evaluations(trials), study.unequal_cases)
+    if unequal_cases:
+        yield _unequal(fairness.evaluations(trials), unequal_cases)
     if "migrants_sent" in trials:
         yield from _about_measures(trials[trials["failure"].isna()])
 

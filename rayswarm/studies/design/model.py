@@ -10,9 +10,10 @@ from typing import Annotated, Any, Self
 from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from rayswarm.errors import InputError, unknown_name
+from rayswarm.experiment.fields import Function
 from rayswarm.experiment.model import AlgorithmOrPreset, RunSettings
 from rayswarm.experiment.presets import preset, preset_names
-from rayswarm.experiment.problem_settings import Function, ProblemSettings
+from rayswarm.experiment.problem_settings import ProblemSettings
 from rayswarm.experiment.validation import blaming
 from rayswarm.problems.catalog import problem_names
 from rayswarm.settings import SettingError, Settings, fold_name

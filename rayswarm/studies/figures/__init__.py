@@ -15,7 +15,12 @@ Source = Result | StudyResult | str | os.PathLike[str]
 
 
 def figures(source: Source, *names: str) -> dict[str, Figure]:
-    """The named figures of a result or of a directory, or all that it has the data for."""
+    """Draw a run or a study, and return the Matplotlib figures by name.
+
+    Args:
+        source: A result, or the directory that holds one.
+        names: The figures to draw. By default all that it has the data for.
+    """
     result = loaded(source)
     drawings = (
         study.figures_for(result) if isinstance(result, StudyResult) else run.figures_for(result)
