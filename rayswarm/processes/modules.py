@@ -10,16 +10,29 @@ from dataclasses import dataclass
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import rayswarm
+
+
+class SourceFile(NamedTuple):
+    """One of the user's Python files, and the directory from which it is imported."""
+
+    root: Path
+    path: Path
+
+    @property
+    def relative_path(self) -> str:
+        return self.path.relative_to(self.root).as_posix()
 
 
 @functools.cache
 def is_installed(file: str) -> bool:
     """Whether a file belongs to Python, to an installed package or to this one."""
     libraries = [sysconfig.get_path("stdlib"), sysconfig.get_path("scripts"), *rayswarm.__path__]
-    return "-packages" + os.sep in file or file.startswith(tuple(d + os.sep for d in libraries))
+    if any(file.startswith(library + os.sep) for library in libraries):
+        return True
+    return f"-packages{os.sep}" in file  # site-packages, or Debian's dist-packages.
 
 
 def users_file(module: ModuleType | None) -> Path | None:
@@ -31,30 +44,42 @@ def users_file(module: ModuleType | None) -> Path | None:
     return None
 
 
-def imported_modules() -> Iterator[tuple[str, tuple[Path, Path]]]:
-    """The name, import directory and file of each of the user's imported modules."""
-    files = {
-        name: file for name, module in sys.modules.copy().items() if (file := users_file(module))
-    }
+def imported_modules() -> dict[str, SourceFile]:
+    """The source of each of the user's imported modules, by its name."""
+    files = {}
+    for name, module in sys.modules.copy().items():
+        if path := users_file(module):
+            files[name] = path
     # A package with compiled parts cannot work from a copy of its sources.
-    compiled = {name.partition(".")[0] for name, path in files.items() if path.suffix != ".py"}
+    compiled = {_top_package(name) for name, path in files.items() if path.suffix != ".py"}
+    sources = {}
     for name, path in files.items():
-        depth = name.count(".") + (path.name == "__init__.py")
-        if name.partition(".")[0] not in compiled and depth < len(path.parents):
-            yield name, (path.parents[depth], path)
+        depth = name.count(".")
+        if path.name == "__init__.py":
+            depth += 1
+        if _top_package(name) not in compiled and depth < len(path.parents):
+            sources[name] = SourceFile(path.parents[depth], path)
+    return sources
 
 
 def modules_in(directory: Path) -> Iterator[Path]:
-    """The modules in a directory and in the packages below it."""
-    yield from (path for path in sorted(directory.glob("*.py")) if path.is_file())
+    """The files of the modules in a directory and in the packages below it."""
+    for path in sorted(directory.glob("*.py")):
+        if path.is_file():
+            yield path
     for marker in sorted(directory.glob("*/__init__.py")):
-        if marker.parent.name != "rayswarm" and not marker.parent.is_symlink():
-            yield from modules_in(marker.parent)
+        package = marker.parent
+        if package.name != "rayswarm" and not package.is_symlink():
+            yield from modules_in(package)
+
+
+def _top_package(module_name: str) -> str:
+    return module_name.partition(".")[0]
 
 
 @dataclass
 class ModuleFinder:
-    """Finds modules by their files, since one that was loaded by path is not on `sys.path`."""
+    """An import hook that finds modules by their files, which need not be on `sys.path`."""
 
     files: dict[str, Path]
 

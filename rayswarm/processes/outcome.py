@@ -1,4 +1,4 @@
-"""What came of a call, as bytes for another process: a value, or an exception and its traceback."""
+"""Carries the *outcome* of a call to another process: its value, or its exception, as bytes."""
 
 import contextlib
 import pickle
@@ -13,7 +13,7 @@ from rayswarm.errors import RunError
 
 
 class RemoteTraceback(Exception):
-    """The cause of an exception that was raised in another process: its traceback there."""
+    """Shows where an exception was raised in another process, by being set as its cause."""
 
 
 def outcome_of(
@@ -21,7 +21,7 @@ def outcome_of(
     dumps: Callable[[Any], bytes] = cloudpickle.dumps,
     caught: type[BaseException] = BaseException,
 ) -> bytes:
-    """Make the call. `value_of` returns what it returned, or raises what it raised."""
+    """Make the call, and pickle its value or the exception that it raised."""
     try:
         return dumps((call(), None))
     except caught as error:
@@ -31,10 +31,12 @@ def outcome_of(
 def outcome_raising(
     error: BaseException, dumps: Callable[[Any], bytes] = cloudpickle.dumps
 ) -> bytes:
+    """The outcome of a call that raised `error`."""
     return dumps((None, CarriedError(error, dumps)))
 
 
 def value_of(outcome: bytes) -> Any:
+    """Return what the call returned, or raise what it raised."""
     value, error = pickle.loads(outcome)
     if error is not None:
         raise error
@@ -42,9 +44,10 @@ def value_of(outcome: bytes) -> Any:
 
 
 class CarriedError:
-    """Put in a pickle, it comes out as the exception, with the traceback as its cause.
+    """Sends an exception to another process without losing its traceback.
 
-    An exception that no pickle can hold comes out as a `RunError` that names it.
+    It unpickles as the exception itself, with the traceback as its cause. An exception that
+    cannot be pickled arrives as a `RunError` that names it.
     """
 
     def __init__(
@@ -54,13 +57,13 @@ class CarriedError:
             self._trace = str(error.__cause__).lstrip()
         else:
             self._trace = "".join(traceback.format_exception(error))
-        self._pickled = _pickled(error, dumps)
+        self._pickled = _dump_error(error, dumps)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _arrived, (self._pickled, self._trace)
+        return _load_error, (self._pickled, self._trace)
 
 
-def _arrived(pickled: bytes, trace: str) -> BaseException:
+def _load_error(pickled: bytes, trace: str) -> BaseException:
     error = pickle.loads(pickled)
     error.__cause__ = RemoteTraceback(f"\n{trace}")
     return error
@@ -82,16 +85,17 @@ def _bare_error(kind: type[BaseException], args: tuple[Any, ...]) -> BaseExcepti
     return error
 
 
-def _pickled(error: BaseException, dumps: Callable[[Any], bytes]) -> bytes:
-    altered = []
+def _dump_error(error: BaseException, dumps: Callable[[Any], bytes]) -> bytes:
+    """Pickle an exception in the first form that comes back with the same message."""
+    with_other_message = None
     for form in (error, _WithoutConstructor(error)):
         with contextlib.suppress(Exception):
             pickled = dumps(form)
             if str(pickle.loads(pickled)) == str(error):
                 return pickled
-            altered.append(pickled)  # Perhaps only in an address that the message shows.
-    if altered:
-        return altered[-1]
+            with_other_message = pickled  # It may differ only in an address that it shows.
+    if with_other_message is not None:
+        return with_other_message
     stand_in = RunError(f"{type(error).__name__}: {error}")
     stand_in.__notes__ = getattr(error, "__notes__", [])
     return dumps(stand_in)

@@ -20,47 +20,49 @@ def dump_with_script(content: object, pickler_class: Any) -> bytes:
         pickler_class: cloudpickle's, or that of Ray's copy of it.
     """
     script = getattr(sys.modules["__main__"], "__dict__", {})
-    met: dict[str, Any] = {}
+    used_from_script: dict[str, Any] = {}
 
     class Pickler(pickler_class):
-        """Remembers the last function and the last object that it met, for the error message."""
+        """Collects what comes from the script, and tracks its place for the error message."""
 
-        function: Any = None
-        last: Any = None
+        last_function: Any = None
+        last_item: Any = None
 
         def reducer_override(self, item: Any) -> Any:
-            self.last = item
+            self.last_item = item
             if isinstance(item, FunctionType) and not is_installed(item.__code__.co_filename):
-                self.function = item
-            named = issubclass(type(item), FunctionType | type | _CachedFunction)
-            if named and item.__module__ == "__main__":
+                self.last_function = item
+            is_definition = issubclass(type(item), FunctionType | type | _CachedFunction)
+            if is_definition and item.__module__ == "__main__":
                 name = getattr(item, "__qualname__", "")
                 if script.get(name) is item:
-                    met[name] = item
+                    used_from_script[name] = item
                 if isinstance(item, _CachedFunction):  # cloudpickle would send only its name.
-                    return _cached, (item.__wrapped__, item.cache_parameters())
+                    return _with_cache, (item.__wrapped__, item.cache_parameters())
             return super().reducer_override(item)
 
     stream = io.BytesIO()
     pickler = Pickler(stream)
     try:
         pickler.dump(content)
-        pickler.dump(met.copy())
+        pickler.dump(used_from_script.copy())
     except Exception as error:
-        user = f", which {pickler.function.__qualname__} may use," if pickler.function else ""
+        culprit = f"a {type(pickler.last_item).__name__} object"
+        if pickler.last_function is not None:
+            culprit += f", which {pickler.last_function.__qualname__} may use,"
         raise InputError(
-            f"a {type(pickler.last).__name__} object{user} cannot be sent to another process "
-            f"({error}); create it inside the function or in a module that the script imports, "
-            "or use executor='local' without eval_timeout"
+            f"{culprit} cannot be sent to another process ({error}); create it inside the "
+            "function or in a module that the script imports, or use executor='local' without "
+            "eval_timeout"
         ) from None
     return stream.getvalue()
 
 
 def load_with_script(pickled: bytes) -> tuple[Any, dict[str, Any]]:
-    """The content, and the script's functions and classes in it."""
+    """Returns the content, and by name the functions and classes of the script that it uses."""
     unpickler = pickle.Unpickler(io.BytesIO(pickled))
     return unpickler.load(), unpickler.load()
 
 
-def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+def _with_cache(function: Any, parameters: dict[str, Any]) -> Any:
     return functools.lru_cache(**parameters)(function)

@@ -31,29 +31,36 @@ def reseed(root: object) -> None:
 
 
 def is_first_copy(root: object) -> bool:
-    """Note that `root` is being copied. False if a copy has had one of its generators' states."""
-    first = True
+    """Record that `root` is being copied, and say whether the copy will draw new numbers.
+
+    It will not if one of its generators was copied before, and has not been used since.
+    """
+    is_first = True
     for generator in _generators(root):
-        numpys = isinstance(generator, np.random.BitGenerator)
-        entry = generator, repr(generator.state if numpys else _state_of(generator))
-        first &= _copied.pop(id(generator), None) != entry
-        _copied[id(generator)] = entry
+        entry = (generator, repr(_state_of(generator)))
+        if _copied.pop(id(generator), None) == entry:
+            is_first = False
+        _copied[id(generator)] = entry  # As the newest, so that it is forgotten last.
     for key in list(_copied)[:-_MOST_REMEMBERED]:
         del _copied[key]
-    return first
+    return is_first
 
 
 def _state_of(generator: Any) -> Any:
+    if isinstance(generator, np.random.BitGenerator):
+        return generator.state
     if isinstance(generator, random.Random):
         return generator.getstate()
-    return generator.get_state().tolist()
+    return generator.get_state().tolist()  # It is torch's.
 
 
 def _generators(root: object) -> Iterator[Any]:
+    """Every random generator with a state that `root` can reach."""
     kinds: tuple[type, ...] = np.random.BitGenerator, random.Random
     if (torch := sys.modules.get("torch")) is not None:
         kinds += (torch.Generator,)
-    seen, pending = {}, [root]
+    seen = {}  # It holds each object, so that no id is used twice.
+    pending = [root]
     while pending:
         item = pending.pop()
         if id(item) in seen:
@@ -61,29 +68,35 @@ def _generators(root: object) -> Iterator[Any]:
         seen[id(item)] = item
         # By type, since `isinstance` would wake proxies and lazy modules.
         if not issubclass(type(item), kinds):
-            pending += (part for part in _parts(item) if type(part) not in (float, int, str))
+            pending += (part for part in _referents(item) if type(part) not in (float, int, str))
         elif not isinstance(item, random.SystemRandom):
             yield item
 
 
-def _parts(item: Any) -> list[Any]:
+def _referents(item: Any) -> list[Any]:
     """What an object refers to, short of the globals of installed libraries."""
     kind = type(item)
     if kind is FunctionType:
-        bound = [item.__closure__, item.__defaults__, item.__kwdefaults__, vars(item)]
+        attached = [item.__closure__, item.__defaults__, item.__kwdefaults__, vars(item)]
         if is_installed(item.__code__.co_filename):
-            return bound
-        used = _names(item.__code__)
-        return [*bound, *map(item.__globals__.get, used), *map(sys.modules.get, used)]
+            return attached
+        names = _names_used(item.__code__)
+        return [*attached, *map(item.__globals__.get, names), *map(sys.modules.get, names)]
     if issubclass(kind, ModuleType):
-        own = users_file(item) is not None
-        return [part for name, part in vars(item).items() if own and not name.startswith("__")]
+        if users_file(item) is None:
+            return []
+        return [value for name, value in vars(item).items() if not name.startswith("__")]
     if issubclass(kind, type):
-        own = item.__module__ == "__main__" or bool(users_file(sys.modules.get(item.__module__)))
-        return [*vars(item).values(), *item.__bases__] if own else []
+        if item.__module__ != "__main__" and users_file(sys.modules.get(item.__module__)) is None:
+            return []
+        return [*vars(item).values(), *item.__bases__]
     return gc.get_referents(item)
 
 
-def _names(code: CodeType) -> set[str]:
-    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
-    return set(code.co_names).union(*inner)
+def _names_used(code: CodeType) -> set[str]:
+    """The global and attribute names in a function, and in the functions inside it."""
+    names = set(code.co_names)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            names |= _names_used(constant)
+    return names

@@ -20,23 +20,33 @@ import cloudpickle
 
 import rayswarm
 from rayswarm.errors import RunError
-from rayswarm.processes.modules import ModuleFinder, imported_modules, is_installed, modules_in
+from rayswarm.processes.modules import (
+    ModuleFinder,
+    SourceFile,
+    imported_modules,
+    is_installed,
+    modules_in,
+)
 from rayswarm.processes.pickling import dump_with_script, load_with_script
 
-# Of the modules that lie beside the user's but have not been imported. Imported ones always go.
+# The limit for modules that lie beside the user's but are not imported yet. Imported ones all go.
 _MOST_SPARE_BYTES = 16 << 20
 
 
 @dataclass(frozen=True)
 class Shipment:
-    """A pickle and the sources that it may import, as they were when it was packed.
+    """Takes an object to another process, with the user's sources as they were when it was packed.
+
+    The sender calls `pack`, and the receiver `unpack_in`.
 
     Attributes:
+        payload: The pickled object.
         sources: For each directory that modules are imported from, their text by relative path.
         modules: The directory and relative path of each top-level module that the sender had
             imported, since one loaded from a file need not have that file's name.
         search_path: The sender's `sys.path`, without what belongs to its Python.
         start_method: How the sender's `multiprocessing` starts processes, if that was chosen.
+        version, fingerprint: Identify the sender's rayswarm.
     """
 
     payload: bytes
@@ -54,21 +64,25 @@ class Shipment:
     def pack(cls, content: object, files: Iterable[str | Path] = ()) -> Self:
         """Pack `content` with `files`, the user's imported modules and the modules beside both."""
         payload = dump_with_script(content, cls.pickler_class)
-        imported = dict(imported_modules())
-        others = [Path(os.path.abspath(file)) for file in files]
+        imported = imported_modules()
+        needed = list(imported.values())
+        for file in files:
+            path = Path(os.path.abspath(file))
+            needed.append(SourceFile(path.parent, path))
+        search_path = [os.path.abspath(entry) for entry in sys.path]
         return cls(
-            payload,
-            _read_sources([*imported.values(), *((path.parent, path) for path in others)]),
-            {
-                name: (str(root), path.relative_to(root).as_posix())
-                for name, (root, path) in imported.items()
+            payload=payload,
+            sources=_read_sources(needed),
+            modules={
+                name: (str(source.root), source.relative_path)
+                for name, source in imported.items()
                 if "." not in name
             },
-            [d for d in map(os.path.abspath, sys.path) if not is_installed(d + os.sep)],
-            os.getcwd(),
-            multiprocessing.get_start_method(allow_none=True),
-            rayswarm.__version__,
-            own_fingerprint(),
+            search_path=[entry for entry in search_path if not is_installed(entry + os.sep)],
+            working_directory=os.getcwd(),
+            start_method=multiprocessing.get_start_method(allow_none=True),
+            version=rayswarm.__version__,
+            fingerprint=own_fingerprint(),
         )
 
     def unpack_in(self, scratch: Path, *, change_directory: bool = True) -> Any:
@@ -86,7 +100,7 @@ class Shipment:
         multiprocessing.set_start_method(self.start_method, force=True)
         files = self._make_importable(scratch)
         try:
-            content, named = load_with_script(self.payload)
+            content, definitions = load_with_script(self.payload)
         except ImportError as error:
             raise RunError(
                 f"{node} cannot import {error.name or 'a module'!r} ({error}); install it on "
@@ -97,7 +111,7 @@ class Shipment:
                 f"{node} has no file {error.filename!r}; only Python sources are sent, so put "
                 "data on a shared disk or use `ray job submit --working-dir`"
             ) from error
-        _stand_in_for_script(named, files.get("__main__"))
+        _stand_in_for_script(definitions, files.get("__main__"))
         return content
 
     def _check_version(self, node: str) -> None:
@@ -112,12 +126,15 @@ class Shipment:
             )
 
     def _make_importable(self, scratch: Path) -> dict[str, Path]:
-        """Returns the file of each top-level module."""
-        places = {root: _place(Path(root), texts, scratch) for root, texts in self.sources.items()}
-        sys.path[:0] = [str(places.get(root, root)) for root in self.search_path]
-        sys.path += [str(place) for place in places.values()]
+        """Let this process import the sources. Returns the file of each top-level module."""
+        directories = {
+            root: _directory_with(Path(root), texts, scratch)
+            for root, texts in self.sources.items()
+        }
+        sys.path[:0] = [str(directories.get(root, root)) for root in self.search_path]
+        sys.path += [str(directory) for directory in directories.values()]
         sys.dont_write_bytecode = True
-        files = {name: places[root] / path for name, (root, path) in self.modules.items()}
+        files = {name: directories[root] / path for name, (root, path) in self.modules.items()}
         sys.meta_path.insert(0, ModuleFinder(files))
         importlib.invalidate_caches()
         return files
@@ -125,26 +142,28 @@ class Shipment:
 
 @functools.cache
 def own_fingerprint() -> str:
-    """Tells two checkouts of one version apart."""
+    """A digest of rayswarm's sources, which tells two checkouts of one version apart."""
     paths = sorted(Path(rayswarm.__path__[0]).rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 
 
-def _read_sources(needed: list[tuple[Path, Path]]) -> dict[str, dict[str, bytes]]:
+def _read_sources(needed: list[SourceFile]) -> dict[str, dict[str, bytes]]:
+    """Read these files, and as many of the modules beside them as the limit allows."""
     sources: dict[str, dict[str, bytes]] = {}
-    for root, path in needed:
-        sources.setdefault(str(root), {})[path.relative_to(root).as_posix()] = path.read_bytes()
-    room = _MOST_SPARE_BYTES
-    for directory, texts in sources.items():
-        for path in modules_in(Path(directory)):
-            if os.access(path, os.R_OK) and path.stat().st_size <= room:
+    for source in needed:
+        texts = sources.setdefault(str(source.root), {})
+        texts[source.relative_path] = source.path.read_bytes()
+    bytes_left = _MOST_SPARE_BYTES
+    for root, texts in sources.items():
+        for path in modules_in(Path(root)):
+            if os.access(path, os.R_OK) and path.stat().st_size <= bytes_left:
                 text = path.read_bytes()
-                texts[path.relative_to(directory).as_posix()] = text
-                room -= len(text)
+                texts[path.relative_to(root).as_posix()] = text
+                bytes_left -= len(text)
     return sources
 
 
-def _place(root: Path, texts: dict[str, bytes], scratch: Path) -> Path:
+def _directory_with(root: Path, texts: dict[str, bytes], scratch: Path) -> Path:
     """A directory that holds these texts: `root` itself if it does, or else a copy."""
     with contextlib.suppress(OSError):
         if all((root / name).read_bytes() == text for name, text in texts.items()):
@@ -160,12 +179,15 @@ def _place(root: Path, texts: dict[str, bytes], scratch: Path) -> Path:
     return copy
 
 
-def _stand_in_for_script(named: dict[str, Any], file: Path | None) -> None:
-    """A process pool looks for a script's function in `__main__`; a spawned one runs its file."""
-    if not named:
+def _stand_in_for_script(definitions: dict[str, Any], file: Path | None) -> None:
+    """Make a `__main__` with the sender's functions and classes, for the objective's own pools.
+
+    A forked pool looks them up there by name, and a spawned one runs the script's file.
+    """
+    if not definitions:
         return
     script = ModuleType("__main__")
-    vars(script).update(named)
+    vars(script).update(definitions)
     if file is not None:
         script.__file__ = str(file)
     # What a spawned process sends back has the second name.

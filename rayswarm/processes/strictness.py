@@ -4,14 +4,18 @@ import contextlib
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Final, Self
 
 import numpy as np
+
+# Places in an entry of `warnings.filters`.
+_ACTION: Final = 0
+_CATEGORY: Final = 2
 
 
 @dataclass(frozen=True)
 class Strictness:
-    """One process's settings, so that a point that fails there fails in any other too.
+    """Carries these settings to other processes, so that a point that fails in one fails in all.
 
     Attributes:
         floating_point: The arguments of `np.errstate`.
@@ -23,14 +27,18 @@ class Strictness:
 
     @classmethod
     def here(cls) -> Self:
-        # The other modes need a handler, which stays in its process.
+        """The settings of this process."""
+        # The modes `call` and `log` need a handler, which stays in its process.
         modes = {fault: mode for fault, mode in np.geterr().items() if mode not in ("call", "log")}
         # A library's own categories are left to the filters that it adds when it is imported.
-        filters = [entry for entry in warnings.filters if entry[2].__module__ == "builtins"]
-        return cls(modes, filters if any(entry[0] == "error" for entry in filters) else [])
+        filters = [entry for entry in warnings.filters if entry[_CATEGORY].__module__ == "builtins"]
+        if not any(entry[_ACTION] == "error" for entry in filters):
+            filters = []
+        return cls(modes, filters)
 
     @property
     def is_default(self) -> bool:
+        """Whether nothing is turned into an exception."""
         return not self.filters and "raise" not in self.floating_point.values()
 
     @contextlib.contextmanager
