@@ -9,5 +9,5 @@ POLICIES = {
     "portfolio": "rayswarm.policies.portfolio:Portfolio",
     "retry": "rayswarm.policies.retry:Retry",
     "scouted_portfolio": "rayswarm.policies.scouted:ScoutedPortfolio",
-    "settle": "rayswarm.policies.settle:Settle",
+    "settle": "rayswarm.policies.final_estimate:FinalEstimate",
 }

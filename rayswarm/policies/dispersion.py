@@ -15,7 +15,7 @@ from rayswarm.policies.commands import Evaluate, Relocate
 from rayswarm.policies.policy import Iterations, Policy
 from rayswarm.policies.view import View
 from rayswarm.swarms.evaluation import note_fitness
-from rayswarm.swarms.swarm import POINT
+from rayswarm.swarms.swarm import POINT, Summary
 
 
 class Dispersion(Policy):
@@ -39,24 +39,26 @@ class Dispersion(Policy):
         points = np.empty((self.archive, view.space.dim))
         fill_uniform(view.stream, points.ravel())
         points = np.minimum(low + (high - low) * points, high)
-        shares = np.array_split(points, len(view.names))
-        fitness = view.run(*(Evaluate(swarm, share) for swarm, share in enumerate(shares)))
+        parts = np.array_split(points, len(view.names))
+        fitness = view.run(*(Evaluate(swarm, part) for swarm, part in enumerate(parts)))
         view.state.update(points=points, fitness=np.concatenate(fitness))
 
     def act(self, view: View) -> Iterator[Relocate]:
-        counts = [
-            0 if swarm.paused else max(0, min(round(self.share * swarm.size), swarm.size - 1))
-            for swarm in view.swarms
-        ]
+        counts = [self._count_to_relocate(swarm) for swarm in view.swarms]
         space, state = view.space, view.state
         targets = _disperse(
             state["points"], state["fitness"], view.improvements, sum(counts),
             space.start_low, space.start_high, view.stream,
         )  # fmt: skip
         for swarm, count in enumerate(counts):
-            if count:
+            if count > 0:
                 yield Relocate(swarm, targets[:count], inertia=self.inertia)
                 targets = targets[count:]
+
+    def _count_to_relocate(self, swarm: Summary) -> int:
+        if swarm.paused or swarm.size == 0:
+            return 0
+        return min(round(self.share * swarm.size), swarm.size - 1)
 
 
 @kernel(allocates=True)
@@ -71,24 +73,32 @@ def _disperse(
 ) -> Floats:
     """Take the improvements into the archive, and draw `count` points from it."""
     for row in range(len(improvements)):
-        note, worst = improvements[row], worst_row(fitness)
-        if better(note_fitness(note), fitness_at(fitness, worst)):
-            copy_into(archive[worst], note[POINT:])
-            set_fitness(fitness, worst, note_fitness(note))
+        improvement = improvements[row]
+        worst = worst_row(fitness)
+        if better(note_fitness(improvement), fitness_at(fitness, worst)):
+            copy_into(archive[worst], improvement[POINT:])
+            set_fitness(fitness, worst, note_fitness(improvement))
+
     size, dim = archive.shape
-    extent, columns, tickets = np.empty((3, dim)), np.empty((3, size)), np.empty(size, np.int64)
-    _measure(archive, extent, columns[0])
-    _hand_out_tickets(fitness, columns, tickets)
+    lowest, highest, centroid = np.empty(dim), np.empty(dim), np.empty(dim)
+    _summarize_coordinates(archive, lowest, highest, centroid)
+    # The fitness is copied into columns, because the loop that ranks them then vectorizes.
+    violation, value, distance = np.empty(size), np.empty(size), np.empty(size)
+    for row in range(size):
+        violation[row], value[row] = fitness_at(fitness, row)
+        distance[row] = squared_distance(archive[row], centroid)
+    wheel = np.empty(size, np.int64)
+    _fill_roulette_wheel(violation, value, distance, wheel)
     targets = np.empty((count, dim))
-    _piece_together(archive, extent, tickets, low, high, stream, targets)
+    _draw_targets(archive, lowest, highest, wheel, low, high, stream, targets)
     return targets
 
 
 @kernel
-def _measure(archive: Floats, extent: Floats, distance: Floats) -> None:
-    """Each coordinate's lowest, highest and mean, and each point's distance from that mean."""
+def _summarize_coordinates(
+    archive: Floats, lowest: Floats, highest: Floats, centroid: Floats
+) -> None:
     size, dim = archive.shape
-    lowest, highest, centroid = extent[0], extent[1], extent[2]
     for d in range(dim):
         lowest[d], highest[d], centroid[d] = np.inf, -np.inf, 0.0
     for row in range(size):
@@ -100,59 +110,61 @@ def _measure(archive: Floats, extent: Floats, distance: Floats) -> None:
             centroid[d] += value
     for d in range(dim):
         centroid[d] /= size
-    for row in range(size):
-        distance[row] = squared_distance(archive[row], centroid)
 
 
 @kernel
-def _hand_out_tickets(fitness: Floats, columns: Floats, tickets: Ints) -> None:
-    """Running totals of fitness rank plus distance rank. The best and farthest rank highest.
-
-    `columns` holds the distances, and room for the fitness in a layout that vectorizes.
-    """
-    distance, violation, value = columns[0], columns[1], columns[2]
-    for row in range(len(distance)):
-        violation[row], value[row] = fitness_at(fitness, row)
+def _fill_roulette_wheel(violation: Floats, value: Floats, distance: Floats, wheel: Ints) -> None:
+    """Running totals of fitness rank plus distance rank. The best and farthest rank highest."""
     total = 0
-    for row in range(len(distance)):
-        own, far = fitness_at(fitness, row), distance[row]
-        total += 2
-        for other in range(len(distance)):
-            total += better(own, (violation[other], value[other])) + (far > distance[other])
-        tickets[row] = total
+    for row in range(len(wheel)):
+        own_fitness, own_distance = (violation[row], value[row]), distance[row]
+        fitness_rank, distance_rank = 1, 1
+        for other in range(len(wheel)):
+            fitness_rank += int(better(own_fitness, (violation[other], value[other])))
+            distance_rank += int(own_distance > distance[other])
+        total += fitness_rank + distance_rank
+        wheel[row] = total
 
 
 @kernel(inline=True)
-def _holder(tickets: Ints, ticket: int) -> int:
-    """The first row whose running total is above `ticket`."""
-    first, length = 0, len(tickets)
+def _spin(wheel: Ints, draw: float) -> int:
+    """The row that a uniform draw selects."""
+    position = int(draw * wheel[len(wheel) - 1])
+    first, length = 0, len(wheel)
     while length > 1:
         half = length // 2
-        first += half * (tickets[first + half - 1] <= ticket)
+        # A bisection with no branch, since the processor would mispredict half of them.
+        first += half * (wheel[first + half - 1] <= position)
         length -= half
     return first
 
 
 @kernel
-def _piece_together(
+def _draw_targets(
     archive: Floats,
-    extent: Floats,
-    tickets: Ints,
+    lowest: Floats,
+    highest: Floats,
+    wheel: Ints,
     low: Floats,
     high: Floats,
     stream: Stream,
     targets: Floats,
 ) -> None:
+    """Each coordinate is random with probability 1/D, and otherwise comes from the archive."""
     size, dim = archive.shape
     for row in range(len(targets)):
-        target, draws = targets[row], reserve(stream, 2 * dim)
+        target = targets[row]
+        draws = reserve(stream, 2 * dim)
         for d in range(dim):
-            anew, extreme = pair_at(draws, 2 * d)
-            extreme *= size + 2
-            if anew * dim < 1.0:
+            mutation_draw, source_draw = pair_at(draws, 2 * d)
+            # The lowest and the highest value each count as one more point of the archive.
+            source = source_draw * (size + 2)
+            if mutation_draw * dim < 1.0:
                 target[d] = min(low[d] + (high[d] - low[d]) * uniform(stream), high[d])
-            elif extreme < 2.0:
-                target[d] = extent[int(extreme), d]
+            elif source < 1.0:
+                target[d] = lowest[d]
+            elif source < 2.0:
+                target[d] = highest[d]
             else:
-                ticket = int(pair_at(draws, 2 * d + 1)[0] * tickets[size - 1])
-                target[d] = archive[_holder(tickets, ticket), d]
+                wheel_draw, _ = pair_at(draws, 2 * d + 1)
+                target[d] = archive[_spin(wheel, wheel_draw), d]

@@ -12,15 +12,16 @@ from rayswarm.policies.view import View
 from rayswarm.settings import SettingError
 
 
-class Settle(Policy):
-    """Lets the other subswarms search, then an `estimate` subswarm search, and then measure.
+class FinalEstimate(Policy):
+    """Ends a noisy run with an answer whose value is a mean of fresh samples.
 
-    It must come after any other policy that pauses subswarms.
+    First the other subswarms search. Then an `estimate` subswarm goes on alone from their best
+    point, and at last it samples its answer. List this after any policy that pauses subswarms.
 
     Attributes:
-        estimator: The name of that subswarm.
-        share: The share of the budget that it gets,
-        samples: of which at least this many evaluations go to measuring.
+        estimator: The name of the `estimate` subswarm.
+        share: The share of the budget that the estimator gets.
+        samples: The fewest evaluations that go to sampling the answer.
     """
 
     estimator: str = "estimate"
@@ -33,23 +34,33 @@ class Settle(Policy):
             raise SettingError(unknown_name("subswarm", self.estimator, names), "estimator")
 
     def start(self, view: View) -> Iterator[Command]:
-        cost = view.swarms[view.names.index(self.estimator)].cost
-        view.state.update(cost=np.array(cost), measuring=np.array(False))
+        estimator = view.names.index(self.estimator)
+        view.state.update(
+            cost=np.array(view.swarms[estimator].cost),  # Of one iteration of its search.
+            measuring=np.array(False),
+        )
         return self.act(view)
 
     def act(self, view: View) -> Iterator[Command]:
-        swarms, own, state = view.swarms, view.names.index(self.estimator), view.state
-        others = [number for number in range(len(swarms)) if number != own]
-        left = view.max_evals - view.evals - self.samples
-        searching = sum(swarms[number].cost for number in others)
-        if searching and left - searching >= max(0.0, self.share * view.max_evals - self.samples):
-            if not swarms[own].paused:
-                yield Pause(own)
+        swarms, state = view.swarms, view.state
+        estimator = view.names.index(self.estimator)
+        others = [number for number in range(len(swarms)) if number != estimator]
+        left_for_search = view.max_evals - view.evals - self.samples
+        kept_for_estimator = max(0.0, self.share * view.max_evals - self.samples)
+        cost_of_others = sum(swarms[number].cost for number in others)
+        if cost_of_others > 0 and left_for_search - cost_of_others >= kept_for_estimator:
+            if not swarms[estimator].paused:
+                yield Pause(estimator)
             return
-        yield from (Pause(number) for number in others if not swarms[number].paused)
-        if swarms[own].paused:
-            yield Pause(own, False)
-            yield OfferGuide(min(others, key=lambda number: swarms[number].fitness), own)
-        if (measuring := bool(left < state["cost"])) != state["measuring"]:
+
+        for number in others:
+            if not swarms[number].paused:
+                yield Pause(number)
+        if swarms[estimator].paused:
+            best = min(others, key=lambda number: swarms[number].fitness)
+            yield Pause(estimator, paused=False)
+            yield OfferGuide(source=best, target=estimator)
+        measuring = bool(left_for_search < state["cost"])
+        if measuring != state["measuring"]:
             state["measuring"][...] = measuring
-            yield Retune(own, {"measuring": measuring})
+            yield Retune(estimator, {"measuring": measuring})

@@ -14,19 +14,23 @@ from pydantic import (
 )
 
 from rayswarm.errors import InputError, unknown_name
-from rayswarm.numerics.arrays import Floats
+from rayswarm.numerics.arrays import Floats, Ints
 from rayswarm.plugins import load_reference, reference_to
 from rayswarm.policies.commands import MigrateAlong
 from rayswarm.policies.links import (
+    DEFAULT_TERMS,
     DELAY,
+    ENDS,
     PROBABILITY,
     SOURCE,
     TARGET,
+    TERMS,
+    ExplicitTopology,
     Link,
-    Listed,
-    at_most,
-    links_of,
-    read_listed,
+    link_table,
+    read_topology,
+    sample_links,
+    with_terms,
 )
 from rayswarm.policies.policy import Iterations, Relaxed
 from rayswarm.policies.selection import REPLACE, SELECT, sees_target
@@ -38,35 +42,47 @@ from rayswarm.settings import SettingError, fold_name
 # Every edge carries migrants each time, so more than this would not end.
 MAX_EDGES = 2_000_000
 
+# A command reads 1 as one particle, so the whole island is a share just below that.
+_WHOLE_ISLAND = 1 - 2**-40
 
-_OWN = Annotated[str, Field(pattern=":")]
+_Reference = Annotated[str, Field(pattern=":")]
 
 
-def _named_or_own(what: str, known: Iterable[str], listed: bool = False) -> Any:
-    """Validates a built-in rule's name, a function, or the `"file.py:name"` of one."""
+def _name_or_function(what: str, known: Iterable[str], or_explicit: bool = False) -> Any:
+    """A validator for a built-in part's name, a function, or the `"file.py:name"` of one.
+
+    Args:
+        or_explicit: Whether it also takes an explicit topology.
+    """
 
     def read(value: Any, info: ValidationInfo) -> Any:
         if isinstance(value, str) and ":" in value:
             value = load_reference(value, (info.context or {}).get("base_dir"))
         if callable(value) and not isinstance(value, Iterable):  # A graph's edges are both.
             return value
-        if listed and not isinstance(value, str):
-            return read_listed(value)
+        if or_explicit and not isinstance(value, str):
+            return read_topology(value)
         if fold_name(value) not in known:
             raise unknown_name(what, value, known)
         return fold_name(value)
 
-    names: Any = Literal[tuple(known)] | _OWN
-    return PlainValidator(read, json_schema_input_type=names | Listed if listed else names)
+    in_schema: Any = Literal[tuple(known)] | _Reference
+    if or_explicit:
+        in_schema |= ExplicitTopology
+    return PlainValidator(read, json_schema_input_type=in_schema)
 
 
-def _written(value: Any) -> Any:
+def _as_in_file(value: Any) -> Any:
     if isinstance(value, list):
         return [it.model_dump() if isinstance(it, Link) else list(it) for it in value]
     return value if isinstance(value, str) else reference_to(value)
 
 
-_AS_TEXT = PlainSerializer(_written)
+_WRITER = PlainSerializer(_as_in_file)
+_TOPOLOGY_READER = _name_or_function("topology", get_args(Topology), or_explicit=True)
+_SELECT_READER = _name_or_function("selection", SELECT)
+_REPLACE_READER = _name_or_function("replacement", REPLACE)
+_ACCEPT_READER = _name_or_function("acceptance", ("always", "better"))
 
 
 class Islands(Relaxed):
@@ -86,16 +102,16 @@ class Islands(Relaxed):
             share `success` of the islands since the last turn. Otherwise it halves, to `interval`.
     """
 
-    topology: Annotated[Any, _named_or_own("topology", get_args(Topology), True), _AS_TEXT] = "ring"
+    topology: Annotated[Any, _TOPOLOGY_READER, _WRITER] = "ring"
     degree: int | None = Field(None, ge=1)
     neighbors: int | None = Field(None, ge=1)
     max_arrivals: int | None = Field(None, ge=1)
     migrants: int | float = Field(1, gt=0)
     share: float | None = Field(None, gt=0, le=1)
-    select: Annotated[Any, _named_or_own("selection", SELECT), _AS_TEXT] = "best"
+    select: Annotated[Any, _SELECT_READER, _WRITER] = "best"
     transfer: Literal["copy", "move"] = "copy"
-    replace: Annotated[Any, _named_or_own("replacement", REPLACE), _AS_TEXT] = "worst"
-    accept: Annotated[Any, _named_or_own("acceptance", ("always", "better")), _AS_TEXT] = "always"
+    replace: Annotated[Any, _REPLACE_READER, _WRITER] = "worst"
+    accept: Annotated[Any, _ACCEPT_READER, _WRITER] = "always"
     max_interval: Iterations | None = None
     success: float = Field(0.2, gt=0, le=1)
 
@@ -115,9 +131,9 @@ class Islands(Relaxed):
     def _check_together(self) -> Self:
         if self.share is not None and self.migrants != 1:
             raise SettingError("give 'migrants' or 'share', not both", "share")
-        if (self.max_interval or self.interval) < self.interval:
+        if self.max_interval is not None and self.max_interval < self.interval:
             raise SettingError(f"expected at least the interval, {self.interval}", "max_interval")
-        if (self.max_arrivals or self.migrants) < self.migrants:
+        if self.max_arrivals is not None and self.max_arrivals < self.migrants:
             raise SettingError(f"expected at least migrants, {self.migrants}", "max_arrivals")
         return self
 
@@ -145,31 +161,34 @@ class Islands(Relaxed):
     def check(self, names: list[str]) -> None:
         if isinstance(self.topology, list):
             try:
-                links_of(self.topology, names)
+                link_table(self.topology, names)
             except InputError as error:
                 raise SettingError(error, "topology") from None
         elif self.topology == "full" or self.degree:
-            edges = len(names) * min(self.degree or len(names), len(names) - 1)
+            most_neighbors = len(names) - 1
+            edges = len(names) * min(self.degree or most_neighbors, most_neighbors)
             if edges > MAX_EDGES:
                 raise SettingError(f"{edges:,} edges; the limit is {MAX_EDGES:,}", "topology")
 
     def doubts(self, sizes: list[int]) -> Iterator[str]:
         if len(sizes) < 2:
             return
-        smallest = min(sizes)
-        spare = max(0, smallest - self.moves_particles)
         if self.migrants == 1 and isinstance(self.migrants, float):
             yield "migrants: 1.0 means one particle, not all. For shares, use the key share."
-        if self.share is None and self.migrants > max(spare, 1):
+        smallest = min(sizes)
+        most_sent = max(0, smallest - 1) if self.moves_particles else smallest
+        arrivals_are_limited = self.neighbors or self.max_arrivals
+        if self.share is None and self.migrants > max(most_sent, 1):
             yield (
-                f"migrants: {self.migrants:g} is capped at {spare}, all that an island of "
+                f"migrants: {self.migrants:g} is capped at {most_sent}, all that an island of "
                 f"{smallest} can send."
             )
         elif self.topology in ("full", "star") and not (
-            self.moves_particles or self.neighbors or self.max_arrivals
+            self.moves_particles or arrivals_are_limited
         ):
-            size = smallest if self.topology == "full" else sizes[0]
-            if (arriving := (len(sizes) - 1) * self.count_from(size)) > size:
+            size = smallest if self.topology == "full" else sizes[0]  # The hub is the first.
+            arriving = (len(sizes) - 1) * self.count_from(size)
+            if arriving > size:
                 yield (
                     f"With topology {self.topology}, up to {arriving:,} migrants arrive at an "
                     f"island of {size}, and overwrite each other. Set neighbors or max_arrivals."
@@ -177,30 +196,35 @@ class Islands(Relaxed):
 
     def count_from(self, size: int) -> int:
         """The migrants for each edge from an island of this size, if it has that many."""
-        return int(self._amount) if self._amount >= 1 else max(1, round(self._amount * size))
+        if self._amount >= 1:
+            return int(self._amount)
+        return max(1, round(self._amount * size))
 
     def start(self, view: View) -> None:
-        if self.topology != "random" and not callable(self.topology):
+        state = view.state
+        is_fixed = self.topology != "random" and not callable(self.topology)
+        if is_fixed:
             links = self._draw_links(view)
-            view.state["edges"] = links[:, :PROBABILITY].astype(np.int64)
-            if (links[:, PROBABILITY:] != (1, 0)).any():
-                view.state["terms"] = links[:, PROBABILITY:].copy()
+            state["edges"] = links[:, ENDS].astype(np.int64)
+            if (links[:, TERMS] != DEFAULT_TERMS).any():
+                state["terms"] = links[:, TERMS].copy()
         if self.max_interval:
-            view.state.update(
-                interval=np.array(self.interval), gains=np.zeros(len(view.names), np.int64)
-            )
+            state["interval"] = np.array(self.interval)
+            # For each island, the migrants so far that beat its champion.
+            state["gains"] = np.zeros(len(view.names), np.int64)
 
     def act(self, view: View) -> list[MigrateAlong]:
-        copy, state = self.transfer == "copy", view.state
-        terms = self._amount, self.select, copy, self.replace, self.accept, 1
+        state = view.state
         if self.max_interval:
             self._adapt_interval(view, self.max_interval)
-        thinned = self.trigger != "interval" or self.neighbors or self.max_arrivals
-        if "edges" in state and not (thinned or "terms" in state):
-            return [MigrateAlong(state["edges"], *terms)]
+        uses_all_edges = self.trigger == "interval" and not (self.neighbors or self.max_arrivals)
+        if uses_all_edges and "edges" in state and "terms" not in state:
+            return [self._migrate_along(state["edges"])]
         links = self._links_in_use(view)
-        edges, delays = links[:, :PROBABILITY].astype(np.int64), links[:, DELAY]
-        return [MigrateAlong(edges[delays == it], *terms, int(it)) for it in np.unique(delays)]
+        edges, delays = links[:, ENDS].astype(np.int64), links[:, DELAY]
+        return [
+            self._migrate_along(edges[delays == delay], int(delay)) for delay in np.unique(delays)
+        ]
 
     def horizon(self, view: View) -> int:
         return int(view.state["interval"]) if self.max_interval else self.interval
@@ -221,54 +245,66 @@ class Islands(Relaxed):
     @property
     def _amount(self) -> float:
         """As a command takes it: a count, or below 1, a share."""
-        return self.migrants if self.share is None else min(self.share, 1 - 2**-40)
+        return self.migrants if self.share is None else min(self.share, _WHOLE_ISLAND)
+
+    def _migrate_along(self, edges: Ints, delay: int = 0) -> MigrateAlong:
+        return MigrateAlong(
+            edges,
+            migrants=self._amount,
+            select=self.select,
+            copy=self.transfer == "copy",
+            replace=self.replace,
+            accept=self.accept,
+            keep=1,
+            delay=delay,
+        )
 
     def _adapt_interval(self, view: View, longest: int) -> None:
         state: Any = view.state
-        gains = view.arrivals()[:, 1]
+        _, gains = view.arrivals().T
         if view.iteration > self.interval:  # Before the first turn nothing has been sent.
-            paid = np.mean(gains > state["gains"]) >= self.success
-            interval = state["interval"] // 2 if paid else state["interval"] * 2
+            share_improved = np.mean(gains > state["gains"])
+            if share_improved >= self.success:
+                interval = state["interval"] // 2
+            else:
+                interval = state["interval"] * 2
             state["interval"] = min(max(interval, self.interval), longest)
         state["gains"] = gains
 
     def _links_in_use(self, view: View) -> Floats:
+        """The links that carry migrants at this turn."""
         state = view.state
-        links = (
-            _as_links(state["edges"], state.get("terms"))
-            if "edges" in state
-            else self._draw_links(view)
-        )
+        if "edges" in state:
+            links = with_terms(state["edges"], state.get("terms"))
+        else:
+            links = self._draw_links(view)
         if self.trigger != "interval":
-            links = links[triggered(self, view)[links[:, SOURCE].astype(np.int64)]]
+            sources = links[:, SOURCE].astype(np.int64)
+            links = links[triggered(self, view)[sources]]
         if (links[:, PROBABILITY] < 1).any():
             links = links[view.random.random(len(links)) < links[:, PROBABILITY]]
         if self.neighbors:
-            links = at_most(links, self.neighbors, SOURCE, view.random)
+            links = sample_links(links, self.neighbors, SOURCE, view.random)
         if self.max_arrivals:
-            largest = max(swarm.size for swarm in view.swarms) if self._amount < 1 else 0
-            senders = self.max_arrivals // self.count_from(largest)
-            links = at_most(links, senders, TARGET, view.random)
+            senders = self.max_arrivals // self._most_migrants_per_edge(view)
+            links = sample_links(links, senders, TARGET, view.random)
         return links
 
+    def _most_migrants_per_edge(self, view: View) -> int:
+        if self._amount >= 1:  # The subswarms are not read, since they may not be in step.
+            return int(self._amount)
+        return self.count_from(max(swarm.size for swarm in view.swarms))
+
     def _draw_links(self, view: View) -> Floats:
-        topology = self.topology
-        if isinstance(topology, str):
-            return _as_links(edges_of(topology, len(view.names), self.degree, view.random))  # type: ignore[arg-type]
+        topology: Any = self.topology
+        if topology in get_args(Topology):
+            return with_terms(edges_of(topology, len(view.names), self.degree, view.random))
         if not callable(topology):
-            return links_of(topology, view.names)
+            return link_table(topology, view.names)
         given = topology(view)
         try:
-            return links_of(read_listed(given), view.names)
+            return link_table(read_topology(given), view.names)
         except ValueError as error:
+            name = getattr(topology, "__name__", topology)
             cause = " ".join(str(error).split())
-            raise InputError(
-                f"the topology {getattr(topology, '__name__', topology)}: {cause}"
-            ) from None
-
-
-def _as_links(edges: Any, terms: Floats | None = None) -> Floats:
-    links = np.empty((len(edges), 4))
-    links[:, :PROBABILITY] = np.reshape(edges, (-1, 2))
-    links[:, PROBABILITY:] = (1, 0) if terms is None else terms
-    return links
+            raise InputError(f"the topology {name}: {cause}") from None

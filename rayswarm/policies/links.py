@@ -11,12 +11,15 @@ from rayswarm.errors import InputError, unknown_name
 from rayswarm.numerics.arrays import Floats
 from rayswarm.settings import Settings
 
-# Columns of an array of links.
+# The columns of a table of links.
 SOURCE, TARGET, PROBABILITY, DELAY = range(4)
+ENDS = slice(SOURCE, TARGET + 1)
+TERMS = slice(PROBABILITY, DELAY + 1)
+DEFAULT_TERMS = (1.0, 0)
 
 
 class Link(Settings):
-    """A directed edge with terms of its own.
+    """A directed edge with a probability or a delay of its own.
 
     Attributes:
         probability: That migrants are sent along it, each time.
@@ -29,17 +32,17 @@ class Link(Settings):
     delay: int = Field(0, ge=0, le=10**9)
 
 
-# A pair is a tuple, and a row of a matrix is a list.
-Listed = list[tuple[int | str, int | str] | Link | list[float]]
+# Edges, each a tuple or a `Link`, or else the rows of an adjacency matrix, each a list.
+ExplicitTopology = list[tuple[int | str, int | str] | Link | list[float]]
+
+# The probability and the delay of each edge, by its source and target.
+_Terms = dict[tuple[int, int], tuple[float, int]]
 
 
-def read_listed(given: Any) -> Listed:
+def read_topology(given: Any) -> ExplicitTopology:
+    """Check the user's edges, adjacency matrix or networkx graph, and make plain data of it."""
     if hasattr(given, "to_directed"):
-        nodes = list(given.nodes)
-        plain = all(isinstance(node, str | int) for node in nodes)
-        # Others, such as a grid's (row, column), are numbered.
-        name = {node: node if plain else index for index, node in enumerate(nodes)}
-        return [(name[a], name[b]) for a, b in given.to_directed().edges()]
+        return _read_graph(given)
     try:
         rows: list[Any] = [it if isinstance(it, Mapping | Link | str) else list(it) for it in given]
     except TypeError:
@@ -47,19 +50,62 @@ def read_listed(given: Any) -> Listed:
             f"expected a name, [source, target] pairs or an adjacency matrix, not {given!r:.60}"
         ) from None
     if _is_matrix(rows):
-        if not all(
-            isinstance(it, Real | np.bool_) and 0 <= float(it) <= 1 for row in rows for it in row
-        ):
-            raise InputError("an adjacency matrix holds 0, 1 or the probabilities between them")
-        return [list(map(float, row)) for row in rows]
-    return list(map(_read_edge, rows))
+        return [[_read_probability(entry) for entry in row] for row in rows]
+    return [_read_edge(row) for row in rows]
+
+
+def link_table(topology: Any, names: list[str]) -> Floats:
+    """The `(k, 4)` links of an explicit topology, sorted, with no island sending to itself."""
+    if topology and type(topology[0]) is list:
+        terms = _terms_in_matrix(topology, len(names))
+    else:
+        terms = _terms_of_edges(topology, names)
+    rows = [
+        (source, target, probability, delay)
+        for (source, target), (probability, delay) in terms.items()
+        if source != target
+    ]
+    return np.array(sorted(rows), float).reshape(-1, 4)
+
+
+def with_terms(edges: Any, terms: Floats | None = None) -> Floats:
+    """The table of links for `(k, 2)` edges and their `(k, 2)` probabilities and delays."""
+    links = np.empty((len(edges), 4))
+    links[:, ENDS] = np.reshape(edges, (-1, 2))
+    links[:, TERMS] = DEFAULT_TERMS if terms is None else terms
+    return links
+
+
+def sample_links(links: Floats, count: int, column: int, random: np.random.Generator) -> Floats:
+    """Keep a random `count` of the links of each `SOURCE`, or of each `TARGET`, in their order."""
+    shuffled_by_island = np.lexsort((random.random(len(links)), links[:, column]))
+    islands = links[shuffled_by_island, column]
+    place_within_island = np.arange(len(islands)) - np.searchsorted(islands, islands)
+    kept = shuffled_by_island[place_within_island < count]
+    return links[np.sort(kept)]
+
+
+def _read_graph(graph: Any) -> ExplicitTopology:
+    edges = graph.to_directed().edges()
+    if all(isinstance(node, str | int) for node in graph.nodes):
+        return [(source, target) for source, target in edges]
+    # Other nodes, such as a grid's (row, column), are numbered.
+    number = {node: index for index, node in enumerate(graph.nodes)}
+    return [(number[source], number[target]) for source, target in edges]
 
 
 def _is_matrix(rows: list[Any]) -> bool:
-    """Two rows of two whole numbers are two pairs."""
     if not rows or any(type(row) is not list or len(row) != len(rows) for row in rows):
         return False
-    return len(rows) != 2 or any(isinstance(it, float) and it % 1 for row in rows for it in row)
+    if len(rows) == 2:  # Two rows of two whole numbers are two pairs.
+        return any(isinstance(it, float) and not it.is_integer() for row in rows for it in row)
+    return True
+
+
+def _read_probability(entry: Any) -> float:
+    if not (isinstance(entry, Real | np.bool_) and 0 <= float(entry) <= 1):
+        raise InputError("an adjacency matrix holds 0, 1 or the probabilities between them")
+    return float(entry)
 
 
 def _read_edge(edge: Any) -> Any:
@@ -69,39 +115,46 @@ def _read_edge(edge: Any) -> Any:
         raise InputError(
             f"{edge!r:.60} is no [source, target] pair; an adjacency matrix must be square"
         )
-    whole = [isinstance(it, Integral) or (isinstance(it, float) and it.is_integer()) for it in edge]
-    return tuple(int(it) if is_whole else str(it) for it, is_whole in zip(edge, whole, strict=True))
+    source, target = edge
+    return _read_island(source), _read_island(target)
 
 
-def links_of(listed: Any, names: list[str]) -> Floats:
-    """`(k, 4)`, sorted, with no island sending to itself."""
-    if listed and type(listed[0]) is list:
-        if len(listed) != len(names):
-            raise InputError(
-                f"the matrix has {len(listed)} rows; give one for each of the {len(names)} islands"
-            )
-        found = {(a, b): (it, 0) for a, row in enumerate(listed) for b, it in enumerate(row) if it}
-    else:
-        number: dict[Any, int] = {key: n for n in range(len(names)) for key in (n, str(n))}
-        number |= {name: island for island, name in enumerate(names)}
-        found = {}
-        for edge in listed:
-            own = isinstance(edge, Link)
-            ends = (edge.source, edge.target) if own else edge
-            for end in (end for end in ends if end not in number):
-                if isinstance(end, str):
-                    raise unknown_name("subswarm", end, names)
-                raise InputError(f"no island {end}; they are 0 to {len(names) - 1}")
-            found[number[ends[0]], number[ends[1]]] = (
-                (edge.probability, edge.delay) if own else (1, 0)
-            )
-    rows = sorted((*ends, *terms) for ends, terms in found.items() if ends[0] != ends[1])
-    return np.array(rows, float).reshape(-1, 4)
+def _read_island(island: Any) -> int | str:
+    is_whole = isinstance(island, Integral) or (isinstance(island, float) and island.is_integer())
+    return int(island) if is_whole else str(island)
 
 
-def at_most(links: Floats, count: int, column: int, random: np.random.Generator) -> Floats:
-    """A random `count` of each source's links, or of each target's, in their order."""
-    order = np.lexsort((random.random(len(links)), links[:, column]))
-    ends = links[order, column]
-    places = np.arange(len(ends)) - np.searchsorted(ends, ends)
-    return links[np.sort(order[places < count])]
+def _terms_in_matrix(matrix: list[list[float]], islands: int) -> _Terms:
+    if len(matrix) != islands:
+        raise InputError(
+            f"the matrix has {len(matrix)} rows; give one for each of the {islands} islands"
+        )
+    terms = {}
+    for source, row in enumerate(matrix):
+        for target, probability in enumerate(row):
+            if probability > 0:
+                terms[source, target] = (probability, 0)
+    return terms
+
+
+def _terms_of_edges(edges: list[Any], names: list[str]) -> _Terms:
+    # An island goes by its name, or by its number, which a file may give as text.
+    numbers: dict[int | str, int] = {number: number for number in range(len(names))}
+    numbers |= {str(number): number for number in range(len(names))}
+    numbers |= {name: number for number, name in enumerate(names)}
+
+    def number_of(island: int | str) -> int:
+        if island in numbers:
+            return numbers[island]
+        if isinstance(island, str):
+            raise unknown_name("subswarm", island, names)
+        raise InputError(f"no island {island}; they are 0 to {len(names) - 1}")
+
+    terms = {}
+    for edge in edges:
+        if isinstance(edge, Link):
+            terms[number_of(edge.source), number_of(edge.target)] = (edge.probability, edge.delay)
+        else:
+            source, target = edge
+            terms[number_of(source), number_of(target)] = DEFAULT_TERMS
+    return terms

@@ -32,44 +32,48 @@ class PenaltyPoints(Policy):
     reads_improvements: ClassVar[bool] = True
 
     def start(self, view: View) -> None:
-        bests = np.array([swarm.fitness for swarm in view.swarms])
+        champions = np.array([swarm.fitness for swarm in view.swarms])
         # trail[t % (window + 1)] holds the champions' fitness at iteration t.
-        view.state["trail"] = np.tile(bests, (self.window + 1, 1, 1))
-        view.state["points"] = np.zeros(len(bests), np.int64)
+        view.state["trail"] = np.tile(champions, (self.window + 1, 1, 1))
+        view.state["points"] = np.zeros(len(champions), np.int64)
         view.state["scored_until"] = np.zeros(1, np.int64)
 
     def act(self, view: View) -> Iterator[Migrate]:
-        state, alive = view.state, self._alive(view)
-        points, speed = state["points"], np.empty(len(alive))
-        since = int(state["scored_until"][0])
+        state = view.state
+        alive = _alive(view)
+        penalties = state["points"]
+        advancements = np.empty(len(alive))
         _score(
-            state["trail"], view.improvements, since, view.iteration, alive, points, speed,
-            self.ratio, self.threshold,
+            state["trail"], view.improvements, int(state["scored_until"][0]), view.iteration,
+            alive, penalties, advancements, self.ratio, self.threshold,
         )  # fmt: skip
         state["scored_until"][0] = view.iteration
-        for swarm, record in enumerate(points.tolist()):
-            if record >= self.limit:
-                points[swarm] = 0
-                fastest = int(speed.argmax())
-                if alive[swarm] and fastest != swarm:
+        fastest = int(advancements.argmax())
+        for swarm, penalty in enumerate(penalties.tolist()):
+            if penalty >= self.limit:
+                penalties[swarm] = 0
+                if alive[swarm] and swarm != fastest:
                     yield Migrate(source=swarm, target=fastest)
 
     def horizon(self, view: View) -> int:
         state = view.state
-        return _safe_horizon(
-            state["trail"], view.iteration, self._alive(view), state["points"],
+        return _iterations_to_limit(
+            state["trail"], view.iteration, _alive(view), state["points"],
             self.ratio, self.threshold, self.limit,
         )  # fmt: skip
 
-    @staticmethod
-    def _alive(view: View) -> Bools:
-        return np.array([swarm.size > 0 for swarm in view.swarms])
+
+def _alive(view: View) -> Bools:
+    return np.array([swarm.size > 0 for swarm in view.swarms])
 
 
 @kernel(inline=True)
 def _advancement(then: Fitness, now: Fitness, threshold: float) -> float:
     """The relative gain in violation while there is one, and then in value."""
-    before, after = (then[0], now[0]) if then[0] > 0.0 else (then[1], now[1])
+    if then[0] > 0.0:
+        before, after = then[0], now[0]
+    else:
+        before, after = then[1], now[1]
     if before == after or before == 0.0:
         return 0.0
     if abs(before) == np.inf:
@@ -84,62 +88,80 @@ def _score(
     since: int,
     until: int,
     alive: Bools,
-    points: Ints,
-    speed: Floats,
+    penalties: Ints,
+    advancements: Floats,
     ratio: float,
     threshold: float,
 ) -> None:
-    """Replay the iterations after `since`. `speed` is left with the last one's advancements."""
-    length, read = len(trail), 0
+    """Give the penalty points of each iteration after `since`, and bring `trail` up to date.
+
+    `advancements` is left with those of the last iteration.
+    """
+    length = len(trail)
+    window = length - 1
+    next_row = 0
     for iteration in range(since + 1, until + 1):
-        now, last = trail[iteration % length], trail[(iteration - 1) % length]
+        now, previous = trail[iteration % length], trail[(iteration - 1) % length]
         for swarm in range(len(alive)):
-            set_fitness(now, swarm, fitness_at(last, swarm))
-        while read < len(improvements) and improvements[read, ITERATION] <= iteration:
-            note = improvements[read]
-            set_fitness(now, int(note[SOURCE]), (note[VIOLATION], note[VALUE]))
-            read += 1
-        then = trail[(iteration + 1) % length]
+            set_fitness(now, swarm, fitness_at(previous, swarm))
+        while next_row < len(improvements) and improvements[next_row, ITERATION] <= iteration:
+            improvement = improvements[next_row]
+            set_fitness(now, int(improvement[SOURCE]), (improvement[VIOLATION], improvement[VALUE]))
+            next_row += 1
+
+        oldest = trail[(iteration + 1) % length]
         for swarm in range(len(alive)):
-            gain = _advancement(fitness_at(then, swarm), fitness_at(now, swarm), threshold)
-            gain = gain if iteration >= length - 1 else threshold
-            speed[swarm] = gain if alive[swarm] else -1.0
+            if not alive[swarm]:
+                advancements[swarm] = -1.0  # So that it is never the fastest.
+            elif iteration < window:
+                advancements[swarm] = threshold
+            else:
+                then = fitness_at(oldest, swarm)
+                advancements[swarm] = _advancement(then, fitness_at(now, swarm), threshold)
         for swarm in range(len(alive)):
             for other in range(len(alive)):
-                points[swarm] += alive[swarm] and speed[other] > ratio * speed[swarm]
+                if alive[swarm] and advancements[other] > ratio * advancements[swarm]:
+                    penalties[swarm] += 1
 
 
 @kernel
-def _safe_horizon(
+def _iterations_to_limit(
     trail: Floats,
     iteration: int,
     alive: Bools,
-    points: Ints,
+    penalties: Ints,
     ratio: float,
     threshold: float,
     limit: int,
 ) -> int:
-    """The first iteration, counted from now, at which a record could reach the limit.
+    """The fewest iterations from now in which a subswarm's penalty points could reach the limit.
 
     Champions only improve, so gains already made set a floor under coming advancements, and a
     subswarm whose floor is high enough cannot be penalized. Any other may be, by every rival.
     """
-    length, rivals = len(trail), -1
+    length = len(trail)
+    window = length - 1
+    rivals = -1  # A subswarm is not its own.
     for swarm in range(len(alive)):
-        rivals += alive[swarm]
-    horizon = length - 1 + limit
+        if alive[swarm]:
+            rivals += 1
+    horizon = window + limit
     now = trail[iteration % length]
     for swarm in range(len(alive)):
-        record, ahead = points[swarm], 0
-        while alive[swarm] and record < limit and ahead < horizon:
+        if not alive[swarm]:
+            continue
+        penalty, ahead = penalties[swarm], 0
+        while penalty < limit and ahead < horizon:
             ahead += 1
-            past = iteration + ahead - (length - 1)
-            floor = threshold if past < 0 else 0.0
-            if 0 <= past <= iteration:
-                then = fitness_at(trail[past % length], swarm)
+            window_start = iteration + ahead - window
+            if window_start < 0:
+                floor = threshold
+            elif window_start <= iteration:
+                then = fitness_at(trail[window_start % length], swarm)
                 floor = _advancement(then, fitness_at(now, swarm), threshold)
+            else:
+                floor = 0.0
             if threshold > ratio * floor:
-                record += rivals
-        if alive[swarm]:
-            horizon = max(ahead, 1)
+                penalty += rivals
+        horizon = max(ahead, 1)
     return horizon

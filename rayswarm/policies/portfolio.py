@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import Annotated
 
 import numpy as np
@@ -14,12 +15,14 @@ from rayswarm.policies.commands import Command, OfferGuide, Pause
 from rayswarm.policies.policy import Iterations, Policy
 from rayswarm.policies.view import View
 from rayswarm.settings import SettingError
+from rayswarm.swarms.rule import State
 from rayswarm.swarms.swarm import Summary
 
 Factor = Annotated[float, Field(ge=1e-6, le=1e6)]
 
 # A smaller relative gain only polishes another's find, and earns nothing.
 _LEAST_GAIN = 1e-8
+_NO_LEADER = -1
 
 
 class Portfolio(Policy):
@@ -36,8 +39,8 @@ class Portfolio(Policy):
         head_start: The first subswarm goes alone for this many evaluations per dimension, and
             for longer while it advances.
         followers: The subswarms that are offered the run's best as a guide.
-        turn: A turn spends about this share of the evaluations made so far,
-        interval: and lasts at least this many iterations.
+        turn: A turn spends about this share of the evaluations made so far.
+        interval: The fewest iterations in a turn.
     """
 
     shares: dict[str, Factor] = Field(default_factory=dict)
@@ -60,31 +63,24 @@ class Portfolio(Policy):
         view.state.update(
             shares=shares,
             clocks=self._first_clocks(view, shares),
-            evals=np.array([swarm.evals for swarm in swarms]),
+            evals=np.array([swarm.evals for swarm in swarms]),  # At the end of its last turn.
             pace=np.array([max(1.0, swarm.size) for swarm in swarms]),  # Evaluations per iteration.
-            bonus=np.zeros(len(swarms)),
-            record=np.array(min(swarm.fitness for swarm in swarms)),
-            leader=np.array(-1),
-            length=np.array(self.interval),
+            bonus=np.zeros(len(swarms)),  # From 0 to 1: how much of `advancing` applies.
+            record=np.array(min(swarm.fitness for swarm in swarms)),  # The run's best fitness.
+            leader=np.array(_NO_LEADER),
+            length=np.array(self.interval),  # Of the present turn, in iterations.
         )
-        return self._schedule(view, swarms, holder(swarms))
+        return self._schedule(view, swarms, best_subswarm(swarms))
 
     def act(self, view: View) -> Iterator[Command]:
-        # A turn can be as short as a few calls of numpy, so the sums are made on lists.
-        state, swarms, weights = view.state, view.swarms, self._weights(view)
-        record, length = tuple(state["record"].tolist()), int(state["length"])
-        for number, (swarm, evals) in enumerate(zip(swarms, state["evals"].tolist(), strict=True)):
-            if swarm.paused:
-                continue
-            spent = max(swarm.evals - evals, length)
-            state["evals"][number], state["pace"][number] = swarm.evals, spent / length
-            state["clocks"][number] += spent / weights[number]
-            advanced = not swarm.imported and advances(swarm.fitness, record)
-            state["bonus"][number] = 1.0 if advanced else state["bonus"][number] / 2
-        best = holder(swarms)
-        if (fitness := swarms[best].fitness) != record:
-            if advances(fitness, record):
-                state["leader"][...] = best
+        state, swarms = view.state, view.swarms
+        earlier_best = best_so_far(state)
+        self._charge_for_turn(view, swarms, earlier_best)
+        best = best_subswarm(swarms)
+        fitness = swarms[best].fitness
+        if advances(fitness, earlier_best):
+            state["leader"][...] = best
+        if fitness != earlier_best:
             state["record"][:] = fitness
         return self._schedule(view, swarms, best)
 
@@ -97,40 +93,79 @@ class Portfolio(Policy):
         return clocks
 
     def _weights(self, view: View) -> list[float]:
-        state, extra = view.state, self.advancing - 1
+        # A turn can be as short as a few calls of numpy, so this class computes on lists.
+        state = view.state
         pairs = zip(state["shares"].tolist(), state["bonus"].tolist(), strict=True)
-        weights = [share * (1 + extra * bonus) for share, bonus in pairs]
-        if (leader := int(state["leader"])) >= 0:
+        weights = [share * (1 + (self.advancing - 1) * bonus) for share, bonus in pairs]
+        leader = int(state["leader"])
+        if leader != _NO_LEADER:
             weights[leader] *= self.leading
         return weights
 
-    def _schedule(self, view: View, swarms: Sequence[Summary], best: int) -> Iterator[Command]:
-        """Run at once all whose clocks are behind the earliest time at which a turn could end."""
-        state, length = view.state, int(view.state["length"])
-        clocks, paces = state["clocks"].tolist(), state["pace"].tolist()
-        end = math.inf
-        for number, weight in enumerate(self._weights(view)):
-            if not swarms[number].size:
-                clocks[number] = math.inf
-            end = min(end, clocks[number] + length * paces[number] / weight)
-        pace = sum([each for each, clock in zip(paces, clocks, strict=True) if clock <= end])
-        affordable = self.turn * sum(state["evals"].tolist()) / pace
-        state["length"][...] = max(self.interval, int(affordable))
-
-        record = swarms[best].fitness
+    def _charge_for_turn(
+        self, view: View, swarms: Sequence[Summary], earlier_best: Fitness
+    ) -> None:
+        """Move on the clocks of the subswarms that ran, and update their bonuses."""
+        state, weights = view.state, self._weights(view)
+        length = int(state["length"])
+        earlier_evals = state["evals"].tolist()
         for number, swarm in enumerate(swarms):
-            running = clocks[number] <= end
-            if swarm.paused == running:
-                yield Pause(number, not running)
-            if running and record < swarm.fitness and view.names[number] in self.followers:
-                yield OfferGuide(best, number)
+            if swarm.paused:
+                continue
+            # An iteration counts as at least one evaluation, so that every clock moves.
+            spent = max(swarm.evals - earlier_evals[number], length)
+            state["evals"][number] = swarm.evals
+            state["pace"][number] = spent / length
+            state["clocks"][number] += spent / weights[number]
+            if not swarm.imported and advances(swarm.fitness, earlier_best):
+                state["bonus"][number] = 1.0
+            else:
+                state["bonus"][number] /= 2
+
+    def _schedule(self, view: View, swarms: Sequence[Summary], best: int) -> Iterator[Command]:
+        """Choose the subswarms that run in the next turn, and its length."""
+        state = view.state
+        running = self._next_to_run(view, swarms)
+        pace = sum(compress(state["pace"].tolist(), running))
+        affordable_iterations = self.turn * sum(state["evals"].tolist()) / pace
+        state["length"][...] = max(self.interval, int(affordable_iterations))
+
+        best_fitness = swarms[best].fitness
+        for number, swarm in enumerate(swarms):
+            if not running[number]:
+                if not swarm.paused:
+                    yield Pause(number)
+                continue
+            if swarm.paused:
+                yield Pause(number, paused=False)
+            if best_fitness < swarm.fitness and view.names[number] in self.followers:
+                yield OfferGuide(source=best, target=number)
+
+    def _next_to_run(self, view: View, swarms: Sequence[Summary]) -> list[bool]:
+        """For each subswarm, whether its clock is behind the earliest that a turn could end."""
+        state = view.state
+        length = int(state["length"])
+        clocks, paces = state["clocks"].tolist(), state["pace"].tolist()
+        earliest_end = math.inf
+        for number, weight in enumerate(self._weights(view)):
+            if swarms[number].size == 0:
+                clocks[number] = math.inf
+            earliest_end = min(earliest_end, clocks[number] + length * paces[number] / weight)
+        return [clock <= earliest_end for clock in clocks]
 
 
-def holder(swarms: Sequence[Summary]) -> int:
-    """The subswarm that found the best point."""
-    return min([(it.violation, it.best, it.imported, n) for n, it in enumerate(swarms)])[-1]
+def best_so_far(state: State) -> Fitness:
+    """The run's best fitness at the end of the last turn."""
+    return tuple(state["record"].tolist())
 
 
-def advances(fitness: Fitness, record: Fitness) -> bool:
+def best_subswarm(swarms: Sequence[Summary]) -> int:
+    """The subswarm that found the best point, rather than one that was given it."""
+    keys = [(swarm.violation, swarm.best, swarm.imported) for swarm in swarms]
+    return keys.index(min(keys))
+
+
+def advances(fitness: Fitness, earlier: Fitness) -> bool:
+    """Whether `fitness` beats `earlier` by more than a polish."""
     violation, value = fitness
-    return (violation + _LEAST_GAIN * abs(violation), value + _LEAST_GAIN * abs(value)) < record
+    return (violation + _LEAST_GAIN * abs(violation), value + _LEAST_GAIN * abs(value)) < earlier

@@ -5,30 +5,52 @@ Here a search has no fixed budget. It goes on for as long as its pace could take
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
 
+from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.fitness import NO_FITNESS, Fitness
 from rayswarm.policies.commands import Restart
-from rayswarm.policies.funnels import Funnels
+from rayswarm.policies.funnels import NO_ENTRY, Funnels
 from rayswarm.policies.policy import Iterations, Policy
 from rayswarm.policies.view import View
+from rayswarm.swarms.rule import State
 
-# A search is first judged at its third review, by its gain since the one before the last.
-_FIRST_VERDICT = 3
-# It has converged when that gain is this share of its distance from a middling entry's value.
-_LEAST_GAIN, _LEAST_RECORD_GAIN, _MIDDLING_RANK = 5e-3, 5e-4, 10
-# Reviews grow apart with the root of the number of searches, counted in so many.
+# A search is judged by its gain over its last two reviews, so first at its third.
+_FIRST_JUDGED_REVIEW = 3
+# It has converged when that gain is a small share of its distance from a typical entry's value.
+_TYPICAL_RANK = 10
+_LEAST_GAIN = 5e-3
+_LEAST_GAIN_OF_BEST = 5e-4
+# Reviews grow apart with the square root of a subswarm's searches, counted in this unit.
 _SEARCHES_TO_GROW = 200
-# Searches are all fresh until there are so many, and so many entries, and for this much budget.
-FIRST_SEARCHES, _LEAST_ENTRIES, _EXPLORING = 8, 4, 0.1
-# In the last share of the budget one search polishes the best entry, from a box of this reach.
-_POLISHING, _POLISHING_REACH = 0.05, 1e-3
+
+# Every search starts anywhere until all three of these are reached.
+FIRST_SEARCHES = 8
+_LEAST_ENTRIES = 4
+_EXPLORING_BUDGET = 0.1
+
+# In this last share of the budget, one search polishes the best entry from a small box around it.
+_POLISHING_BUDGET = 0.05
+_POLISHING_REACH = 1e-3
+
+
+class _Search(NamedTuple):
+    """What a review knows of the search that one subswarm is making."""
+
+    swarm: int
+    point: Floats  # Its best so far.
+    fitness: Fitness
+    earlier_fitness: Fitness | None  # Two reviews ago. None if it is too young to be judged.
 
 
 class Retry(Policy):
     """Restarts subswarms in promising regions, and keeps them in different funnels.
+
+    A *search* is what a subswarm does between two restarts. Its result goes into `Funnels`, whose
+    entries are the parents of later searches.
 
     Attributes:
         interval: The iterations between two reviews of a search, at first. It is at least D / 2.
@@ -50,10 +72,11 @@ class Retry(Policy):
         count = len(view.names)
         view.state.update(
             Funnels.new_state(view.space.dim),
-            searches=np.array(0),
+            searches=np.array(0),  # How many have ended.
+            # The rest have a row for each subswarm, about its present search.
             reviews=np.zeros(count, np.int64),
-            trail=np.full((count, 2, 2), np.inf),  # Each one's fitness at its last two reviews.
-            parent=np.full((count, 2), np.inf),
+            trail=np.full((count, 2, 2), np.inf),  # Its fitness at the last two reviews.
+            parent=np.full((count, 2), np.inf),  # The fitness of the entry that it started from.
         )
 
     def act(self, view: View) -> Iterator[Restart]:
@@ -62,8 +85,9 @@ class Retry(Policy):
     def horizon(self, view: View) -> int:
         return self.review_interval(view, len(view.names))
 
-    def review_interval(self, view: View, members: int) -> int:
-        growth = math.sqrt(1 + int(view.state["searches"]) / _SEARCHES_TO_GROW / members)
+    def review_interval(self, view: View, swarm_count: int) -> int:
+        """The iterations until the next review, if this many subswarms make the searches."""
+        growth = math.sqrt(1 + int(view.state["searches"]) / _SEARCHES_TO_GROW / swarm_count)
         return int(max(self.interval, view.space.dim / 2) * growth)
 
     def funnels(self, view: View) -> Funnels:
@@ -71,66 +95,103 @@ class Retry(Policy):
 
     def review(self, view: View, members: Sequence[int]) -> Iterator[Restart]:
         """End the searches of these subswarms that lead nowhere, and start others."""
-        state, swarms, funnels = view.state, view.swarms, self.funnels(view)
+        swarms = view.swarms
         running = [n for n in members if swarms[n].size and not swarms[n].paused]
-        leads = {
-            n: swarms[n].lead_fitness for n in sorted(running, key=lambda n: swarms[n].lead_fitness)
-        }
-        before = {}
-        for number, lead in leads.items():
-            state["reviews"][number] += 1
-            trail = state["trail"][number]
-            if state["reviews"][number] >= _FIRST_VERDICT:
-                before[number] = tuple(trail[0].tolist())
-            trail[0], trail[1] = trail[1], lead
-        if not before:
+        running.sort(key=lambda n: swarms[n].lead_fitness)
+        earlier = [_record_review(view.state, n, swarms[n].lead_fitness) for n in running]
+        if all(fitness is None for fitness in earlier):
             return
 
-        polishing = view.evals > (1 - _POLISHING) * view.max_evals
-        points, numbers, ended = view.leads(list(leads)), list(leads), []
-        entries = funnels.first_near(points).tolist()
-        rivals = funnels.first_near(points, points).tolist() if len(points) > 1 else [-1]
-        for place, number in enumerate(numbers):
-            if number not in before:
+        funnels = self.funnels(view)
+        polishing = view.evals > (1 - _POLISHING_BUDGET) * view.max_evals
+        points = view.leads(running)
+        ranks = funnels.ranks_of(points).tolist()
+        ended, going_on = [], []
+        for place, is_crowded in enumerate(_crowded(funnels, points)):
+            swarm = running[place]
+            search = _Search(swarm, points[place], swarms[swarm].lead_fitness, earlier[place])
+            if search.earlier_fitness is None:
+                going_on.append(search)
                 continue
-            parent = tuple(state["parent"][number].tolist())
-            bar = min(parent, funnels.fitness(funnels.good_rank), funnels.fitness(entries[place]))
-            crowded = 0 <= rivals[place] < place
-            if crowded or not self._promising(
-                before[number], leads[number], bar, funnels, polishing
-            ):
-                ended.append(place)
-        for place in ended:
-            funnels.add(points[place], leads.pop(numbers[place]))
-        polishing &= len(funnels) > 0 and all(funnels.fitness(0) < it for it in leads.values())
-        for place in ended:
-            yield self._restart(view, funnels, numbers[place], polishing)
-            polishing = False
+            parent = tuple(view.state["parent"][swarm].tolist())
+            goal = min(parent, funnels.fitness(funnels.good_rank), funnels.fitness(ranks[place]))
+            if is_crowded or not self._is_promising(search, goal, funnels, polishing):
+                ended.append(search)
+            else:
+                going_on.append(search)
 
-    def _promising(
-        self, before: Fitness, now: Fitness, bar: Fitness, funnels: Funnels, polishing: bool
+        for search in ended:
+            funnels.add(search.point, search.fitness)
+        # A search that is as good as the best entry is already polishing.
+        best_is_idle = all(funnels.fitness(0) < search.fitness for search in going_on)
+        polish = polishing and len(funnels) > 0 and best_is_idle
+        for search in ended:
+            yield self._restart(view, funnels, search.swarm, polish)
+            polish = False
+
+    def _is_promising(
+        self, search: _Search, goal: Fitness, funnels: Funnels, polishing: bool
     ) -> bool:
-        if now[0] < before[0] and not now[0]:
-            return True
-        if now[0]:
-            gain = before[0] - now[0]
-            return gain > _LEAST_GAIN * now[0] and now[0] - self.patience * gain < bar[0]
-        gain, middling = before[1] - now[1], funnels.fitness(_MIDDLING_RANK)
-        if middling[0]:  # Nothing to measure it by, so the first searches are short.
-            return False
-        least = _LEAST_GAIN if now > funnels.fitness(0) else _LEAST_RECORD_GAIN * (not polishing)
-        return gain > least * abs(middling[1] - now[1]) and now[1] - self.patience * gain < bar[1]
+        """Whether it still gains, and fast enough to beat `goal`."""
+        assert search.earlier_fitness is not None
+        violation, value = search.fitness
+        earlier_violation, earlier_value = search.earlier_fitness
+        goal_violation, goal_value = goal
+        if violation > 0:
+            gain = earlier_violation - violation
+            expected = violation - self.patience * gain
+            return gain > _LEAST_GAIN * violation and expected < goal_violation
+        if earlier_violation > 0:
+            return True  # It has just become feasible.
 
-    def _restart(self, view: View, funnels: Funnels, number: int, polishing: bool) -> Restart:
+        typical_violation, typical_value = funnels.fitness(_TYPICAL_RANK)
+        if typical_violation > 0:
+            return False  # There is nothing to measure it by, so the first searches are short.
+        if search.fitness > funnels.fitness(0):
+            least_gain = _LEAST_GAIN
+        elif polishing:
+            least_gain = 0.0
+        else:
+            least_gain = _LEAST_GAIN_OF_BEST
+        gain = earlier_value - value
+        expected = value - self.patience * gain
+        return gain > least_gain * abs(typical_value - value) and expected < goal_value
+
+    def _restart(self, view: View, funnels: Funnels, swarm: int, polish: bool) -> Restart:
         state, random = view.state, view.random
         state["searches"] += 1
-        state["reviews"][number], state["trail"][number] = 0, np.inf
-        state["parent"][number] = NO_FITNESS
-        if polishing:
-            best, reach = funnels.point(0), _POLISHING_REACH * funnels.widths
-            return Restart(number, box=np.array([best - reach, best + reach]), points=best[None])
-        exploring = len(funnels) < _LEAST_ENTRIES or view.evals < _EXPLORING * view.max_evals
-        if exploring or state["searches"] < FIRST_SEARCHES or random.random() < self.fresh:
-            return Restart(number)
-        box, state["parent"][number] = funnels.region(random, hop=random.random() < self.hop)
-        return Restart(number, box=box)
+        state["reviews"][swarm] = 0
+        state["trail"][swarm] = NO_FITNESS
+        state["parent"][swarm] = NO_FITNESS
+        if polish:
+            best = funnels.point(0)
+            reach = _POLISHING_REACH * funnels.widths
+            return Restart(swarm, box=np.array([best - reach, best + reach]), points=best[None])
+        exploring = (
+            state["searches"] < FIRST_SEARCHES
+            or len(funnels) < _LEAST_ENTRIES
+            or view.evals < _EXPLORING_BUDGET * view.max_evals
+        )
+        if exploring or random.random() < self.fresh:
+            return Restart(swarm)
+        box, parent_fitness = funnels.region(random, hop=random.random() < self.hop)
+        state["parent"][swarm] = parent_fitness
+        return Restart(swarm, box=box)
+
+
+def _record_review(state: State, swarm: int, fitness: Fitness) -> Fitness | None:
+    """Returns the search's fitness two reviews ago, or None if it has had fewer."""
+    trail = state["trail"][swarm]
+    earlier = tuple(trail[0].tolist())
+    trail[0] = trail[1]
+    trail[1] = fitness
+    state["reviews"][swarm] += 1
+    return earlier if state["reviews"][swarm] >= _FIRST_JUDGED_REVIEW else None
+
+
+def _crowded(funnels: Funnels, points: Floats) -> list[bool]:
+    """For each of these points, best first, whether a better one is in its funnel."""
+    if len(points) == 1:
+        return [False]
+    firsts = funnels.first_in_same_funnel(points, points).tolist()
+    return [first not in (NO_ENTRY, place) for place, first in enumerate(firsts)]

@@ -15,36 +15,55 @@ from rayswarm.errors import unknown_name
 from rayswarm.numerics.arrays import Floats
 from rayswarm.policies.commands import Command
 from rayswarm.policies.funnels import Funnels
-from rayswarm.policies.portfolio import Portfolio, advances, holder
+from rayswarm.policies.portfolio import Portfolio, advances, best_so_far, best_subswarm
 from rayswarm.policies.retry import FIRST_SEARCHES, Retry
 from rayswarm.policies.view import View
 from rayswarm.settings import SettingError
 from rayswarm.swarms.rule import State
 from rayswarm.swarms.swarm import Summary
 
-# In the measure of `Funnels`, where random points lie 0.41 apart: the spread of results that
-# calls for more searches, that shows many funnels if they rival the record, and that is doubtful.
-_SCATTERED, _APART, _FAR_APART = 0.09, 0.18, 0.23
-# A search that ends wider than this found no funnel. With so many, the landscape is only rugged.
-_CONTRACTED, _MOST_WIDE = 0.02, 6
-# Fewer will do, if all the others end within this share of the way from the record to those.
-_MANY_WIDE, _LEVEL = 3, 0.1
-# A result rivals the record within this share of the way from there to a middling result.
-_RIVALING = 0.01
-# The searches that the scout gets in any case, and while it is doubtful.
-_LEAST_SEARCHES, _DOUBTFUL_SEARCHES = 3, 16
-# The scout's weight, in those of all the others together.
-_DOMINANT, _DOUBTFUL, _WATCHFUL, _IDLE = 12.0, 0.25, 0.04, 0.005
+# The *spread* is the median distance from the scout's best result to its others, as `Funnels`
+# measures it. Random points lie 0.41 apart.
+_SPREAD_FOR_MORE_SEARCHES = 0.09
+_SPREAD_OF_MANY_FUNNELS = 0.18
+_SPREAD_WITHOUT_RIVAL = 0.23  # It keeps the scout going even if no result rivals the run's best.
+
+# A result rivals the run's best within this share of the way from there to the median result.
+_RIVAL_GAP = 0.01
+
+# A search that ends with more diversity than this share of the ranges is *wide*: it found no
+# funnel. The others have *contracted*.
+_WIDE_DIVERSITY = 0.02
+# A landscape is only rugged if nearly all searches are wide.
+_MOST_WIDE = 6
+# It is also if several are, while the contracted ones all end at about one level.
+_SEVERAL_WIDE = 3
+_LEAST_CONTRACTED = 2
+_LEVEL_GAP = 0.1  # A share of the way from the run's best to the best wide result.
+
+_LEAST_SEARCHES = 3
+_UNDECIDED_SEARCHES = 16
+
+# The scout's weight, as a multiple of all the others' together.
+_DOMINANT_WEIGHT = 12.0
+_UNDECIDED_WEIGHT = 0.25
+_WATCHING_WEIGHT = 0.04
+_IDLE_WEIGHT = 0.005
+
+# The places in `state["due"]`, which has the iterations of the next turn and the next review.
+_TURN, _REVIEW = range(2)
 
 
 class ScoutedPortfolio(Portfolio):
-    """A portfolio in which one subswarm makes a few short searches from random starts.
+    """A portfolio that turns to many short searches where the landscape has many funnels.
 
-    If their results lie apart, and one of them rivals all that the others found, there are many
-    funnels. Then the scout gets most of the budget, and no leader gets a bonus.
+    One subswarm, the scout, makes a few such searches from random starts. If their results lie
+    apart, and one of them rivals the run's best, there are many funnels. Then the scout gets most
+    of the budget, and no leader gets a bonus.
 
     Attributes:
-        scout: That subswarm's name. It waits for `scout_after` evaluations per dimension.
+        scout: The scout's name.
+        scout_after: It waits until the run has made this many evaluations per dimension.
         retry: How its searches are ended and begun.
     """
 
@@ -63,50 +82,53 @@ class ScoutedPortfolio(Portfolio):
         self.retry.start(view)
         view.state.update(
             spread=np.array(0.0),
-            rivaled=np.array(False),
-            wide=np.array(0),
+            rivaled=np.array(False),  # Whether a result of the scout has rivaled the run's best.
+            wide=np.array(0),  # The number of wide searches.
             best_wide=np.array(np.inf),
             worst_contracted=np.array(-np.inf),
         )
         yield from super().start(view)
-        view.state["due"] = np.array([super().horizon(view), 0])  # Of a turn, and of a review.
+        view.state["due"] = np.array([super().horizon(view), 0])
 
     def act(self, view: View) -> Iterator[Command]:
-        state, scout, now = view.state, view.names.index(self.scout), view.iteration
-        due, swarms = state["due"], view.swarms
-        paused = swarms[scout].paused
-        if not paused and due[1] <= now:
+        state, swarms, now = view.state, view.swarms, view.iteration
+        scout = view.names.index(self.scout)
+        due = state["due"]
+        scout_was_paused = swarms[scout].paused
+        if not scout_was_paused and due[_REVIEW] <= now:
             for restart in self.retry.review(view, [scout]):
-                _diagnose(state, self.retry.funnels(view), swarms[scout])
+                _record_search(state, self.retry.funnels(view), swarms[scout])
                 yield restart
-            due[1] = now + self.retry.review_interval(view, 1)
-        if due[0] > now:
+            due[_REVIEW] = now + self.retry.review_interval(view, swarm_count=1)
+        if due[_TURN] > now:
             return
-        if state["clocks"][scout] < math.inf:
-            self._compare(view, swarms, scout)
+
+        scout_has_begun = state["clocks"][scout] < math.inf
+        if scout_has_begun:
+            self._record_new_best(view, swarms, scout)
         elif view.evals >= self.scout_after * view.space.dim:
             state["clocks"][scout] = state["clocks"].min()
         yield from super().act(view)
-        due[0] = now + super().horizon(view)
-        if paused:
-            due[1] = now + self.retry.review_interval(view, 1)
+        due[_TURN] = now + super().horizon(view)
+        if scout_was_paused:
+            due[_REVIEW] = now + self.retry.review_interval(view, swarm_count=1)
 
     def horizon(self, view: View) -> int:
         turn, review = view.state["due"].tolist()
-        paused = view.swarms[view.names.index(self.scout)].paused
-        return (turn if paused else min(turn, review)) - view.iteration
+        if view.swarms[view.names.index(self.scout)].paused:
+            return turn - view.iteration
+        return min(turn, review) - view.iteration
 
-    @staticmethod
-    def many_funnels(view: View) -> bool:
-        return bool(view.state["rivaled"]) and float(view.state["spread"]) > _APART
-
-    def _compare(self, view: View, swarms: Sequence[Summary], scout: int) -> None:
-        """Note a record that the scout has set, and give its archive one that another has."""
-        fitness = swarms[best := holder(swarms)].fitness
-        if best == scout and advances(fitness, tuple(view.state["record"].tolist())):
+    def _record_new_best(self, view: View, swarms: Sequence[Summary], scout: int) -> None:
+        """The scout's own counts as a rival. Any becomes a parent for the scout's searches."""
+        best = best_subswarm(swarms)
+        fitness = swarms[best].fitness
+        if best == scout and advances(fitness, best_so_far(view.state)):
             view.state["rivaled"][...] = True
-        if self.many_funnels(view) and fitness < (funnels := self.retry.funnels(view)).fitness(0):
-            funnels.add(view.champion(best), fitness)
+        if _has_many_funnels(view.state):
+            funnels = self.retry.funnels(view)
+            if fitness < funnels.fitness(0):
+                funnels.add(view.champion(best), fitness)
 
     def _first_clocks(self, view: View, shares: Floats) -> Floats:
         clocks = super()._first_clocks(view, shares)
@@ -114,51 +136,77 @@ class ScoutedPortfolio(Portfolio):
         return clocks
 
     def _weights(self, view: View) -> list[float]:
-        state, scout, many = view.state, view.names.index(self.scout), self.many_funnels(view)
-        weights = state["shares"].tolist() if many else super()._weights(view)
-        weights[scout] = 0.0
-        weights[scout] = sum(weights) * (_DOMINANT if many else _share_until_proven(state))
+        state = view.state
+        if _has_many_funnels(state):
+            weights = state["shares"].tolist()
+            scout_weight = _DOMINANT_WEIGHT
+        else:
+            weights = super()._weights(view)
+            scout_weight = _weight_while_scouting(state)
+        scout = view.names.index(self.scout)
+        others = weights[:scout] + weights[scout + 1 :]
+        weights[scout] = sum(others) * scout_weight
         return weights
 
 
-def _share_until_proven(state: State) -> float:
+def _has_many_funnels(state: State) -> bool:
+    return bool(state["rivaled"]) and float(state["spread"]) > _SPREAD_OF_MANY_FUNNELS
+
+
+def _weight_while_scouting(state: State) -> float:
+    """High for the first searches, and then the lower, the less they hint at many funnels."""
     spread, searches = float(state["spread"]), int(state["searches"])
-    suspicious = spread > (_SCATTERED if state["rivaled"] else _FAR_APART)
-    if searches < (FIRST_SEARCHES if suspicious else _LEAST_SEARCHES):
-        return _DOMINANT
-    if spread <= _FAR_APART:
-        return _IDLE
-    return _DOUBTFUL if searches < _DOUBTFUL_SEARCHES else _WATCHFUL
+    suspicious_spread = _SPREAD_FOR_MORE_SEARCHES if state["rivaled"] else _SPREAD_WITHOUT_RIVAL
+    searches_needed = FIRST_SEARCHES if spread > suspicious_spread else _LEAST_SEARCHES
+    if searches < searches_needed:
+        return _DOMINANT_WEIGHT
+    if spread <= _SPREAD_WITHOUT_RIVAL:
+        return _IDLE_WEIGHT
+    if searches < _UNDECIDED_SEARCHES:
+        return _UNDECIDED_WEIGHT
+    return _WATCHING_WEIGHT
 
 
-def _diagnose(state: State, funnels: Funnels, ended: Summary) -> None:
-    """Take note of a search that has ended."""
+def _record_search(state: State, funnels: Funnels, scout: Summary) -> None:
+    """Update what is known of the landscape, with the search that the scout has just ended."""
     if state["searches"] <= FIRST_SEARCHES:  # Later ones may start from earlier results.
-        value = math.inf if ended.lead_violation else ended.lead
-        if ended.diversity > _CONTRACTED * funnels.widths.mean():
+        value = math.inf if scout.lead_violation else scout.lead
+        if scout.diversity > _WIDE_DIVERSITY * funnels.widths.mean():
             state["wide"] += 1
             state["best_wide"][...] = min(float(state["best_wide"]), value)
         else:
             state["worst_contracted"][...] = max(float(state["worst_contracted"]), value)
-        apart = funnels.distances(funnels.point(0))[1:].tolist() if len(funnels) > 1 else [0.0]
-        state["spread"][...] = 0.0 if _only_rugged(state, funnels) else statistics.median(apart)
+        state["spread"][...] = 0.0 if _is_only_rugged(state, funnels) else _spread(funnels)
     if not state["rivaled"]:
-        state["rivaled"][...] = _rivals(funnels, float(state["record"][1]))
+        _, best_value = best_so_far(state)
+        state["rivaled"][...] = _rivals(funnels, best_value)
 
 
-def _rivals(funnels: Funnels, record: float) -> bool:
-    """Whether the best result is close to the record, by the measure of a middling one."""
+def _spread(funnels: Funnels) -> float:
+    if len(funnels) < 2:
+        return 0.0
+    return statistics.median(funnels.distances(funnels.point(0))[1:].tolist())
+
+
+def _rivals(funnels: Funnels, best_value: float) -> bool:
+    """Whether the scout's best result is close to the run's, by the measure of its median one."""
     if len(funnels) < _LEAST_SEARCHES:
         return False
-    violation, middling = funnels.fitness(len(funnels) // 2)
-    return not violation and funnels.fitness(0)[1] - record <= _RIVALING * (middling - record)
+    median_violation, median_value = funnels.fitness(len(funnels) // 2)
+    if median_violation > 0:
+        return False
+    _, scout_value = funnels.fitness(0)
+    return scout_value - best_value <= _RIVAL_GAP * (median_value - best_value)
 
 
-def _only_rugged(state: State, funnels: Funnels) -> bool:
+def _is_only_rugged(state: State, funnels: Funnels) -> bool:
     """Whether it is hard to get down at all, and hardly matters where."""
     wide = int(state["wide"])
-    if wide < _MANY_WIDE or int(state["searches"]) - wide < 2:
+    contracted = int(state["searches"]) - wide
+    if wide < _SEVERAL_WIDE or contracted < _LEAST_CONTRACTED:
         return wide > _MOST_WIDE
-    record = min(float(state["record"][1]), funnels.fitness(0)[1])
-    depth = float(state["best_wide"]) - record
-    return float(state["worst_contracted"]) - record < _LEVEL * depth < math.inf
+    _, best_value = best_so_far(state)
+    _, scout_value = funnels.fitness(0)
+    bottom = min(best_value, scout_value)
+    level_gap = _LEVEL_GAP * (float(state["best_wide"]) - bottom)
+    return level_gap < math.inf and float(state["worst_contracted"]) - bottom < level_gap

@@ -17,18 +17,18 @@ _COLLECTIONS: dict[str, Any] = {
 }
 
 
-class _Unstorable(InputError, TypeError):
-    """A policy keeps something that a checkpoint cannot hold."""
+class _UnstorableState(InputError, TypeError):
+    """Raised when a policy keeps something that a checkpoint cannot hold."""
 
 
 def pack_state(state: State) -> dict[str, Any]:
-    """A copy of what a policy remembers, as arrays and JSON, with its types noted."""
+    """A copy of what a policy remembers, as arrays and JSON, with the names of its types."""
     packed = {}
     for name, value in state.items():
         try:
             packed[name] = _pack(value)
         except TypeError as error:
-            raise _Unstorable(
+            raise _UnstorableState(
                 f"state[{name!r}] cannot be stored, for it holds a {error}; keep numbers, text, "
                 "numpy arrays, and lists, tuples and dicts of those"
             ) from None
@@ -36,6 +36,7 @@ def pack_state(state: State) -> dict[str, Any]:
 
 
 def unpack_state(packed: dict[str, Any]) -> State:
+    """The state that `pack_state` was given."""
     return {name: _unpack(value) for name, value in packed.items()}
 
 
@@ -53,7 +54,9 @@ def _pack(value: Any) -> Any:
     array = np.array(value, order="C")
     if array.dtype.hasobject:
         raise TypeError(kind)
-    return {"type": "scalar", "items": array} if isinstance(value, np.generic) else array
+    if isinstance(value, np.generic):
+        return {"type": "scalar", "items": array}
+    return array
 
 
 def _unpack(value: Any) -> Any:
@@ -63,7 +66,10 @@ def _unpack(value: Any) -> Any:
         return value
     if value["type"] == "scalar":
         return np.array(value["items"])[()]
-    kind, items = _COLLECTIONS[value["type"]], map(_unpack, value["items"])
+    kind = _COLLECTIONS[value["type"]]
+    items = [_unpack(item) for item in value["items"]]
     if kind is deque:
         return deque(items, value["maxlen"])
-    return kind(dict(items) if issubclass(kind, dict) else items)
+    if kind is Counter:
+        return Counter(dict(items))  # Given the pairs themselves, it would count them.
+    return kind(items)

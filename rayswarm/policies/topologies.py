@@ -1,6 +1,7 @@
-"""Which islands send to which."""
+"""The topologies that have names: which islands send to which."""
 
 import math
+from itertools import combinations
 from typing import Literal
 
 import numpy as np
@@ -18,48 +19,85 @@ Topology = Literal[
 ]
 Edge = tuple[int, int]
 
+_REWIRING_PROBABILITY = 0.2  # Of `small_world`.
+
 
 def edges_of(
     topology: Topology, islands: int, degree: int | None, random: np.random.Generator
 ) -> list[Edge]:
-    """Directed edges, sorted, with no island sending to itself."""
-    every = range(islands)
+    """The directed edges of a named topology, sorted, with no island sending to itself."""
     if islands < 2:
         return []
     if topology == "ring":
-        return [(island, (island + 1) % islands) for island in every]
+        return _ring(islands)
     if topology == "random":
-        count = min(degree or 1, islands - 1)
-        steps = [1 + random.choice(islands - 1, count, replace=False) for _ in every]
-        return sorted((n, (n + step) % islands) for n in every for step in steps[n].tolist())
-    links = _links(topology, islands, degree, random)
-    return sorted({edge for a, b in links if a != b for edge in ((a, b), (b, a))})
+        return _random_targets(islands, degree or 1, random)
+    edges = set()
+    for a, b in _undirected_edges(topology, islands, degree, random):
+        if a != b:
+            edges.update([(a, b), (b, a)])
+    return sorted(edges)
 
 
-def _links(
+def _undirected_edges(
     topology: Topology, islands: int, degree: int | None, random: np.random.Generator
 ) -> list[Edge]:
-    every = range(islands)
     match topology:
         case "two_way_ring":
-            return [(island, (island + 1) % islands) for island in every]
+            return _ring(islands)
         case "torus":
-            # The squarest full grid. For a prime number that is a ring.
-            rows = next(n for n in range(math.isqrt(islands), 0, -1) if islands % n == 0)
-            width = islands // rows
-            right = [(n, n - n % width + (n + 1) % width) for n in every]
-            return right + [(n, (n + width) % islands) for n in every]
+            return _torus(islands)
         case "hypercube":
-            bits = [1 << bit for bit in range(islands.bit_length())]
-            return [(n, n ^ bit) for n in every for bit in bits if n ^ bit < islands]
+            return _hypercube(islands)
         case "star":
-            return [(0, island) for island in every]
+            return [(0, island) for island in range(islands)]
         case "full":
-            return [(a, b) for a in every for b in range(a)]
-    import networkx
+            return list(combinations(range(islands), 2))
+    import networkx  # Only here, since it is slow to import.
 
     seed = int(random.integers(2**32))
     if topology == "small_world":
         nearest = max(2, min(degree or 4, islands))
-        return list(networkx.connected_watts_strogatz_graph(islands, nearest, 0.2, seed=seed).edges)
-    return list(networkx.barabasi_albert_graph(islands, min(degree or 2, islands - 1), seed).edges)
+        graph = networkx.connected_watts_strogatz_graph(
+            islands, nearest, _REWIRING_PROBABILITY, seed=seed
+        )
+    else:
+        graph = networkx.barabasi_albert_graph(islands, min(degree or 2, islands - 1), seed)
+    return list(graph.edges)
+
+
+def _ring(islands: int) -> list[Edge]:
+    return [(island, (island + 1) % islands) for island in range(islands)]
+
+
+def _random_targets(islands: int, degree: int, random: np.random.Generator) -> list[Edge]:
+    count = min(degree, islands - 1)
+    edges = []
+    for source in range(islands):
+        steps = 1 + random.choice(islands - 1, count, replace=False)
+        edges += [(source, (source + step) % islands) for step in steps.tolist()]
+    return sorted(edges)
+
+
+def _torus(islands: int) -> list[Edge]:
+    """The squarest full grid. For a prime number that is a ring."""
+    rows = max(n for n in range(1, math.isqrt(islands) + 1) if islands % n == 0)
+    columns = islands // rows
+    edges = []
+    for island in range(islands):
+        row, column = divmod(island, columns)
+        right = row * columns + (column + 1) % columns
+        below = (island + columns) % islands
+        edges += [(island, right), (island, below)]
+    return edges
+
+
+def _hypercube(islands: int) -> list[Edge]:
+    """Joins the islands whose numbers differ in one bit."""
+    edges = []
+    for island in range(islands):
+        for bit in range(islands.bit_length()):
+            neighbor = island ^ (1 << bit)
+            if neighbor < islands:
+                edges.append((island, neighbor))
+    return edges

@@ -13,6 +13,8 @@ class WorstToBest(Policy):
     interval: Iterations = 60
 
     def act(self, view: View) -> Iterator[Migrate]:
-        alive = [(swarm.lead_fitness, n) for n, swarm in enumerate(view.swarms) if swarm.size]
+        swarms = view.swarms
+        alive = [number for number, swarm in enumerate(swarms) if swarm.size > 0]
         if len(alive) > 1:
-            yield Migrate(source=max(alive)[1], target=min(alive)[1])
+            best_first = sorted(alive, key=lambda number: swarms[number].lead_fitness)
+            yield Migrate(source=best_first[-1], target=best_first[0])
