@@ -9,8 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from rayswarm.settings import read_number
+
 MISSING = "–"
 
+_FORMULA = re.compile(r"\s*[-+=@].", re.DOTALL)
 _LATEX_ESCAPES = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {
@@ -102,13 +105,31 @@ def html_table(table: pd.DataFrame) -> str:
     return f"<table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table>"
 
 
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """With every digit, and with labels that a spreadsheet shows as they are."""
+    safe = table.rename(columns=_as_text)
+    for place, is_numeric in enumerate(_numeric(table)):
+        if not is_numeric:
+            safe.isetitem(place, table.iloc[:, place].astype(object).map(_as_text))
+    text = safe.to_csv(index=False)
+    # Without a byte-order mark, Excel takes a file for the local code page.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace")
+
+
+def _as_text(value: object) -> object:
+    """An apostrophe keeps a spreadsheet from running a label as a formula."""
+    if not isinstance(value, str) or read_number(value) is not None:
+        return value
+    return f"'{value}" if _FORMULA.match(value) else value
+
+
 def write_tables(tables: dict[str, pd.DataFrame], directory: Path) -> None:
     """Write each as NAME.md, NAME.tex and, with every digit, NAME.csv."""
     directory.mkdir(exist_ok=True)
     for name, table in tables.items():
         (directory / f"{name}.md").write_text(markdown(table), encoding="utf-8")
         (directory / f"{name}.tex").write_text(latex(table), encoding="utf-8")
-        table.to_csv(directory / f"{name}.csv", index=False)
+        (directory / f"{name}.csv").write_bytes(csv_bytes(table))
 
 
 def _rows(table: pd.DataFrame) -> list[list[str]]:

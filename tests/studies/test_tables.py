@@ -1,3 +1,6 @@
+import codecs
+import csv
+
 import numpy as np
 import pandas as pd
 
@@ -29,3 +32,14 @@ def test_csv_keeps_every_digit(tmp_path):
     assert {path.suffix for path in tmp_path.iterdir()} == {".md", ".tex", ".csv"}
     read = pd.read_csv(tmp_path / "summary.csv")
     pd.testing.assert_frame_equal(read, TABLE, rtol=1e-15, atol=0)
+
+
+def test_labels_in_a_csv_file_stay_text_in_a_spreadsheet():
+    labels = ["=1+1", "+restart", "-ring", "@home", " =A1", "-", "-1", "größe"]
+    table = pd.DataFrame({"=heading": pd.Categorical(labels), "mean": -1.5})
+    content = tables.csv_bytes(table)
+    assert content.startswith(codecs.BOM_UTF8)
+    rows = list(csv.reader(content.decode("utf-8-sig").splitlines()))
+    expected = ["'=heading", "'=1+1", "'+restart", "'-ring", "'@home", "' =A1", "-", "-1", "größe"]
+    assert [row[0] for row in rows] == expected
+    assert rows[1][1] == "-1.5"

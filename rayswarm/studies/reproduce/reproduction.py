@@ -18,6 +18,7 @@ from rayswarm.studies.analysis import statistics
 from rayswarm.studies.reproduce.verdicts import tally
 from rayswarm.studies.result import StudyResult
 from rayswarm.studies.running.runner import study
+from rayswarm.studies.tables import csv_bytes
 
 _PAPERS = Path(__file__).parent / "papers"
 
@@ -74,9 +75,7 @@ def reproduce(
     reproduction = _judged(name, study(_study_file(name, problems), out=directory, **options))
     if directory is not None:
         write_atomically(directory / "reproduction.md", reproduction.markdown().encode())
-        write_atomically(
-            directory / "reproduction.csv", reproduction.table.to_csv(index=False).encode()
-        )
+        write_atomically(directory / "reproduction.csv", csv_bytes(reproduction.table))
     return reproduction
 
 
