@@ -80,6 +80,10 @@ def run(
     known: Annotated[
         Path | None, Option(metavar="PATH", help="A table or a run whose values are known.")
     ] = None,
+    known_column: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=HEADING", help="That table's column for a variable, or for fun."),
+    ] = None,
     cache: Annotated[
         bool | None, Option(help="Whether a repeated point is free.", show_default=False)
     ] = None,
@@ -105,7 +109,7 @@ def run(
     from rayswarm.cli.runs import follow_run
 
     def start(watch: Any) -> Any:
-        from rayswarm.cli.flags import experiment_of
+        from rayswarm.cli.flags import experiment_of, headings_in
         from rayswarm.engine.storage.files import local_directory
         from rayswarm.experiment.run import run_experiment
 
@@ -114,6 +118,7 @@ def run(
         settings = stops | _given(
             on_error=on_error, seed=seed, known=known and str(known.absolute())
         )
+        settings |= _given(known_columns=headings_in(known_column))
         settings |= _given(cache=cache, record_evaluations=record_evaluations)
         width = int(parallel) if parallel and parallel.isdecimal() else parallel
         settings |= _given(parallel=width, mode=mode, noisy=noisy)

@@ -40,6 +40,17 @@ def experiment_of(
     return experiment
 
 
+def headings_in(flags: list[str] | None) -> dict[str, str] | None:
+    """`known_columns`, from each --known-column."""
+    headings = {}
+    for flag in flags or ():
+        name, _, heading = flag.partition("=")
+        if not heading:
+            raise InputError(f"--known-column takes NAME=HEADING, like fun=loss, not {flag!r}")
+        headings[name] = heading
+    return headings or None
+
+
 def _holds_only_an_algorithm(document: Document) -> bool:
     """As `rayswarm show` prints one."""
     return bool(document) and all(fold_name(key) in Algorithm.model_fields for key in document)

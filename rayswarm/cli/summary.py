@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from rayswarm.cli.terminal import columns, duration, number
-from rayswarm.problems.variables import label_of, stored_params
+from rayswarm.problems.labels import label_of, shown
 
 _MOST_COORDINATES = 6
 _MOST_VARIABLES = 40
@@ -18,7 +18,7 @@ def as_json(result: Any) -> str:
     return json.dumps(
         {
             "x": result.x.tolist(),
-            **({"params": stored_params(result.params)} if result.params else {}),
+            **({"params": _shown(result.params)} if result.params else {}),
             "fun": result.fun if math.isfinite(result.fun) else None,
             "nfev": int(result.nfev),
             "nit": int(result.nit),
@@ -67,6 +67,10 @@ def _optima(result: Any) -> Iterator[tuple[str, str]]:
     rows = zip(map(number, listed["fun"]), points, strict=True)
     for line in columns((value, f"at {point}") for value, point in rows):
         yield "", line
+
+
+def _shown(params: dict[str, Any]) -> dict[str, Any]:
+    return {name: shown(value) for name, value in params.items()}
 
 
 def _params(params: dict[str, Any]) -> str:

@@ -11,8 +11,8 @@ from scipy.optimize import OptimizeResult
 from rayswarm.engine.state import RunState
 from rayswarm.engine.storage.tables import EDGES, HISTORY, POSITIONS
 from rayswarm.numerics.arrays import Floats
+from rayswarm.problems.labels import label_of
 from rayswarm.problems.named import params_of
-from rayswarm.problems.variables import label_of
 from rayswarm.swarms.swarm import PARTICLE, SOURCE
 
 _HEADLINE = ("message", "success", "fun", "x", "params", "nit", "nfev", "seed")
@@ -95,6 +95,7 @@ def result_of(state: RunState, experiment: dict[str, Any] | None = None) -> Resu
         optima=optima_frame(*state.optima),
         positions=_positions(state) if state.plan.record_positions else None,
         evaluations=None,
+        known=None,
     )
     if (space := state.plan.objective.space).options:
         result.optima["params"] = [params_of(point, space) for point in result.optima["x"]]

@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rayswarm.engine.evaluation import log
+from rayswarm.engine.evaluation import cache, log
 from rayswarm.engine.evaluation.log import Records
 from rayswarm.engine.optima import merge_optima
 from rayswarm.engine.plan import Plan
 from rayswarm.engine.storage.snapshot import summaries_in
 from rayswarm.engine.storage.tables import NewRows, Tables
 from rayswarm.numerics.arrays import Floats
+from rayswarm.numerics.fitness import ranking
 from rayswarm.problems.objective import Failure
 from rayswarm.swarms.swarm import HISTORY_WIDTH, POINT, SOURCE, VALUE, VIOLATION, Summary
 
@@ -69,6 +70,14 @@ class RunState:
         best = min(range(len(swarms)), key=lambda swarm: summaries[swarm].rank)
         failures = sum((Counter(swarm.get("failures")) for swarm in swarms), Counter[str]())
         return cls(plan, summaries, swarms[best]["arrays"]["champion"], logged, failures=failures)
+
+    def with_best_of(self, known: Floats) -> "RunState":
+        """Of a run that has not taken in its known points yet, which are rows of the archive."""
+        best = known[ranking(known[:, cache.VIOLATION : cache.X])[0]]
+        champion, x = self.champion.copy(), best[cache.X :].copy()
+        champion[[VIOLATION, VALUE]] = best[cache.VIOLATION : cache.X]
+        champion[POINT:] = self.plan.objective.space.encode(x)
+        return replace(self, champion=champion, logged_x=x)
 
     def with_later(self, records: Records | None) -> "RunState":
         """With the logged evaluations that the subswarms have not accounted for."""

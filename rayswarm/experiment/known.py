@@ -7,60 +7,121 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rayswarm.engine.evaluation.cache import GIVEN
+from rayswarm.engine.evaluation.cache import GIVEN, VIOLATION
 from rayswarm.errors import InputError
-from rayswarm.experiment.documents import decode_text
-from rayswarm.numerics.arrays import Floats
-from rayswarm.problems.named import code_of, rows_of
+from rayswarm.experiment.known_violation import (
+    computed_violation,
+    has_same_constraints,
+    reported_violation,
+)
+from rayswarm.experiment.model import Experiment
+from rayswarm.experiment.record import digest_of
+from rayswarm.numerics.arrays import Bools, Floats
+from rayswarm.problems.named import rows_of
 from rayswarm.problems.objective import Objective
 from rayswarm.problems.space import Space
-from rayswarm.settings import fold_name
 
 if TYPE_CHECKING:
-    import pandas as pd
+    from rayswarm.experiment.known_table import KnownTable
 
 _FORMS = "(X, y), a frame like result.evaluations, a CSV or Parquet file, or a run directory"
 
 
-def read_known(known: Any, objective: Objective, base_dir: Path) -> Floats | None:
-    """As rows of the archive. Points that lie outside this search are left out, with a warning."""
+def read_known(known: Any, experiment: Experiment, objective: Objective) -> Floats | None:
+    """As rows of the archive. Points that this search cannot use are left out, with a warning."""
     space = objective.space
-    if isinstance(known, str | os.PathLike):
-        known = _read_table(base_dir / Path(known).expanduser(), space)
-    if hasattr(known, "columns"):
-        points, values, violation = _from_frame(known, space)
+    table, has_violation = _as_table(known, experiment, space)
+    if table is None:
+        points, values = _from_pair(known, experiment, space)
+        usable = np.ones(len(points), bool)
     else:
-        points, values, violation = *_from_pair(known, space), None
+        points, values = table.points(), table.values()
+        usable = table.finished() & ~np.isnan(points).any(axis=1)
+        _warn_of(~usable, "are of trials that were pruned, did not finish or lack a parameter")
     if np.isnan(values).all():
         warnings.warn("none of the known points has a value", stacklevel=2)
     inside = ((points >= space.true_low) & (points <= space.true_high)).all(axis=1)
     inside &= (points == np.rint(points))[:, space.integrality].all(axis=1)
-    if not inside.all():
-        warnings.warn(
-            f"{(~inside).sum():,} of {len(inside):,} known points are outside the bounds, or not "
-            "whole where they must be, and are left out",
-            stacklevel=2,
-        )
-    if not inside.any():
+    _warn_of(usable & ~inside, "are outside the bounds, or not whole where they must be")
+    usable &= inside
+    if not usable.any():
         return None
-    points, values = points[inside], values[inside]
-    if not objective.constrained:
-        violation = np.zeros(len(points))
-    else:
-        violation = objective.violation(points) if violation is None else violation[inside]
+    # On a log scale the search can come only within a last digit of some numbers.
+    points, values = space.decode(space.encode(points[usable])), values[usable]
+
+    violation, valued = np.zeros(len(points)), ~np.isnan(values)
+    if objective.constrained and valued.any():
+        violation[valued] = computed_violation(experiment, objective, points[valued])
+    if experiment.problem.reported_constraints():
+        if table is not None and has_violation:  # That column counts all constraints together.
+            violation = np.maximum(violation, table.numbers("violation")[usable])
+        else:
+            violation += reported_violation(experiment, objective, table)[usable]
     fitness = np.column_stack([violation, values if objective.sense == "min" else -values])
     fitness[np.isnan(fitness).any(axis=1)] = np.inf
-    # On a log scale the search can come only within a last digit of some numbers.
-    reachable = space.decode(space.encode(points))
-    return np.column_stack([np.full(len(points), GIVEN), fitness, reachable])
+    return np.column_stack([np.full(len(points), GIVEN), fitness, points])
 
 
-def _from_pair(known: Any, space: Space) -> tuple[Floats, Floats]:
+def are_same_points(known: Floats | None, others: Floats | None) -> bool:
+    """With the same values. Violations are not given but computed, so they do not count."""
+    if known is None or others is None:
+        return known is others
+    given = [np.delete(rows, VIOLATION, axis=1) for rows in (known, others)]
+    return digest_of(given[0]) == digest_of(given[1])
+
+
+def _as_table(known: Any, experiment: Experiment, space: Space) -> "tuple[KnownTable | None, bool]":
+    """None for (X, y). Also whether its column of violations holds for this run."""
+    if not (isinstance(known, str | os.PathLike) or hasattr(known, "columns")):
+        return None, False
+    from rayswarm.experiment.known_table import KnownTable
+
+    headings = _headings(experiment, space)
+    if hasattr(known, "columns"):
+        return KnownTable(known, space, headings), "violation" in headings
+    path = experiment.base_dir / Path(known).expanduser()
+    if not path.is_dir():
+        return KnownTable.read(path, space, headings), "violation" in headings
+    frame, stored = _points_of_run(path)
+    trusted = "violation" in headings or has_same_constraints(experiment, stored)
+    return KnownTable(frame, space, headings), trusted
+
+
+def _points_of_run(directory: Path) -> tuple[Any, dict[str, Any] | None]:
+    """A frame of all that the run evaluated or was given, and its experiment."""
+    import pandas as pd
+
+    from rayswarm.engine.storage.run_directory import load
+
+    run = load(directory)
+    if run.evaluations is None:
+        raise InputError(f"the run in {directory} was made without record_evaluations")
+    frames = [frame for frame in (run.evaluations, run.known) if frame is not None]
+    return pd.concat(frames, join="inner", ignore_index=True), run.experiment
+
+
+def _headings(experiment: Experiment, space: Space) -> dict[str, str]:
+    from rayswarm.experiment.known_table import checked_headings
+
+    reported = experiment.problem.reported_constraints().values()
+    outputs = [each.column for each in reported if each.column]
+    return checked_headings(experiment.known_columns or {}, space, ["violation", *outputs])
+
+
+def _warn_of(left_out: Bools, cause: str) -> None:
+    if left_out.any():
+        count = f"{left_out.sum():,} of {len(left_out):,}"
+        warnings.warn(f"{count} known points {cause}, and are left out", stacklevel=3)
+
+
+def _from_pair(known: Any, experiment: Experiment, space: Space) -> tuple[Floats, Floats]:
     if not (isinstance(known, tuple | list) and len(known) == 2):
         raise InputError(f"expected {_FORMS}, not {known!r:.60}")
     given, values = rows_of(known[0], space), known[1]
     if hasattr(given, "columns") and space.names:
-        given = _variables(given, space)
+        from rayswarm.experiment.known_table import KnownTable
+
+        given = KnownTable(given, space, _headings(experiment, space)).points()
     try:
         points, values = np.array(given, float, ndmin=2), np.array(values, float).ravel()
     except (TypeError, ValueError):
@@ -72,77 +133,3 @@ def _from_pair(known: Any, space: Space) -> tuple[Floats, Floats]:
             f"a row for each point, not {points.shape}"
         )
     return points, values
-
-
-def _from_frame(frame: "pd.DataFrame", space: Space) -> tuple[Floats, Floats, Floats | None]:
-    has_violation = "violation" in map(fold_name, frame.columns)
-    violation = _numbers(frame, "violation") if has_violation else None
-    return _variables(frame, space), _numbers(frame, "fun"), violation
-
-
-def _variables(frame: "pd.DataFrame", space: Space) -> Floats:
-    from rayswarm.engine.storage.evaluations import column_names
-
-    columns = [
-        [code_of(cell, at, space) for cell in _column(frame, name)]
-        if at in space.options
-        else _numbers(frame, name)
-        for at, name in enumerate(column_names(space))
-    ]
-    points = np.array(columns, float).T.copy()
-    for row, column in np.argwhere(np.isnan(points))[:1]:
-        name, label = space.variable_names[column], frame.index.name or "row"
-        raise InputError(
-            f"{label} {frame.index[row]} has no value for {name}; give one, or remove it"
-        )
-    return points
-
-
-def _numbers(frame: "pd.DataFrame", name: str) -> Floats:
-    from rayswarm.problems.delimited import read_column
-
-    if (column := _column(frame, name)).dtype.kind in "fiub":
-        return column.to_numpy(float, na_value=np.nan)
-    return read_column(column, frame.attrs.get("decimal"))
-
-
-def _column(frame: "pd.DataFrame", name: str) -> "pd.Series":
-    labels = list(frame.columns)
-    places = [at for at, label in enumerate(labels) if label == name]
-    places = places or [
-        at for at, label in enumerate(labels) if fold_name(label) == fold_name(name)
-    ]
-    if len(places) != 1:
-        found = ", ".join(map(repr, labels[:12])) + ", ..." * (len(labels) > 12)
-        raise InputError(
-            f"the table must have one column for each variable, and 'fun' for the value. It has "
-            f"{len(places) or 'none'} named {name!r} among {found}"
-        )
-    return frame.iloc[:, places[0]]
-
-
-def _read_table(path: Path, space: Space) -> "pd.DataFrame":
-    import pandas as pd
-
-    from rayswarm.engine.storage.evaluations import column_names
-    from rayswarm.engine.storage.run_directory import load
-    from rayswarm.problems.delimited import read_delimited
-
-    if path.is_dir():
-        if (frame := load(path).evaluations) is None:
-            raise InputError(f"the run in {path} was made without record_evaluations")
-        return frame
-    try:
-        with path.open("rb") as file:
-            start = file.read(4)
-        if start == b"PAR1":
-            return pd.read_parquet(path)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"cannot read {path}: {getattr(error, 'strerror', None) or error}"
-        ) from None
-    if start in (b"PK\3\4", b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path} is a workbook or an archive; save the sheet as CSV")
-    names = [*column_names(space), "fun"]
-    numeric = [name for at, name in enumerate(names) if at not in space.options]
-    return read_delimited(decode_text(path.read_bytes()), str(path), names, numeric)

@@ -71,6 +71,7 @@ def minimize(
     record_positions: bool = False,
     record_evaluations: bool | None = None,
     known: Any = None,
+    known_columns: Mapping[str, str] | None = None,
     cache: bool | None = None,
     parallel: int | Literal["auto"] | None = None,
     mode: Literal["sync", "async"] = "sync",
@@ -116,6 +117,7 @@ def minimize(
             unless `fun` is compiled.
         known: Points whose values are known, and cost no budget: `(X, y)`, a frame like
             `result.evaluations`, a CSV or Parquet file, or a run directory.
+        known_columns: That table's heading for some variables, or for `"fun"`, the value.
         cache: A repeated point costs no budget. By default for `auto` when there are integers.
         parallel: How many evaluations `auto` and `niching` keep in flight, or `"auto"` for as many
             as Ray can run. With the seed it fixes the result.

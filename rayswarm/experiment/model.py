@@ -74,6 +74,9 @@ class Experiment(RunSettings):
     known: Annotated[Any, WithJsonSchema({"type": "string"})] = Field(
         None, description="A CSV or Parquet file, or a run directory, of points with their values"
     )
+    known_columns: dict[str, str] | None = Field(
+        None, description="The headings of that table, for variables and for `fun`, the value"
+    )
     record_evaluations: bool | None = Field(
         None, description="Keep every evaluation; by default with `out`, unless compiled"
     )

@@ -219,7 +219,7 @@ class ProblemSettings(Settings):
         key = "bounds" if self.variables is None else "variables"
         with blaming(key):
             if self.variables is not None:
-                space = named_space(self.variables, seed)
+                space = named_space(self.variables, seed, self.by_name)
             else:
                 bounds: Any = (
                     [self.bounds] * (dim or 1) if type(self.bounds) is tuple else self.bounds

@@ -13,8 +13,10 @@ from typing import Any
 import numpy as np
 
 from rayswarm.experiment.model import Experiment
+from rayswarm.problems.labels import is_plain, label_of, without_mark
+from rayswarm.problems.options import container_in
 from rayswarm.problems.problem import Problem
-from rayswarm.problems.variables import label_of
+from rayswarm.problems.space import Space
 from rayswarm.settings import Settings
 
 # Stands in for what only a Python caller can give: {"python object": "its name"}.
@@ -38,6 +40,20 @@ def record_of(experiment: Experiment) -> dict[str, Any]:
     if not _is_data(experiment.problem.args):
         problem["args"] = {PYTHON_OBJECT: "args"}
     return {"problem": problem, **record}
+
+
+def with_labels(x0: Any, space: Space) -> Any:
+    """Start points for the record, with a label for each option that JSON would change."""
+    if isinstance(x0, list):
+        return [with_labels(point, space) for point in x0]
+    if not isinstance(x0, dict):
+        return x0
+    point = dict(x0)
+    for options in space.options.values():
+        code = options.code_of(point[options.name])
+        if not is_plain(point[options.name]) and container_in(options.labels[code]) is None:
+            point[options.name] = options.stored(code)
+    return point
 
 
 def digest_of(data: Any) -> str:
@@ -107,6 +123,9 @@ def differences(stored: Any, given: Any, path: str = "") -> Iterator[str]:
         else:
             for number, pair in enumerate(zip(stored, given, strict=True)):
                 yield from differences(pair[0], pair[1], f"{path}[{number}]")
+    elif isinstance(stored, str) and isinstance(given, str) and path.startswith("x0"):
+        if without_mark(stored) != without_mark(given):  # `check_options` judges the marks.
+            yield f"{path} was {stored!r:.60} and is now {given!r:.60}"
     elif stored != given:
         yield f"{path} was {stored!r:.60} and is now {given!r:.60}"
 
@@ -126,7 +145,7 @@ def _name_and_parameters(problem: Any) -> dict[str, Any] | None:
 def _plain(value: Any) -> Any:
     if isinstance(value, Settings):
         value = {key: item for key, item in value if not _is_blank(item)}
-    if isinstance(value, dict):
+    if isinstance(value, dict) and all(isinstance(key, str) for key in value):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]

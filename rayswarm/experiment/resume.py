@@ -12,15 +12,16 @@ from rayswarm.engine.storage.checkpoint import read_checkpoint
 from rayswarm.engine.storage.files import check_format, local_directory
 from rayswarm.engine.storage.snapshot import evals_in
 from rayswarm.errors import InputError
-from rayswarm.experiment.known import read_known
+from rayswarm.experiment.known import are_same_points, read_known
 from rayswarm.experiment.minimize import read_arguments
 from rayswarm.experiment.model import read_experiment
 from rayswarm.experiment.moving import moved, rebased
 from rayswarm.experiment.problem_settings import ProblemSettings
 from rayswarm.experiment.progress import watching
-from rayswarm.experiment.record import differences, digest_of, holds_python_object
+from rayswarm.experiment.record import differences, holds_python_object
 from rayswarm.experiment.run import choose_executor, plan_of, resolved_record, scale_of
 from rayswarm.experiment.sizing import sized
+from rayswarm.experiment.stored_options import check_options, with_stored_options
 from rayswarm.experiment.validation import located
 
 if TYPE_CHECKING:
@@ -72,7 +73,8 @@ def resume(
         raise InputError("a run is resumed in its own directory; copy that first to keep it")
     if changes.get("parallel") == "auto":  # It was settled when the run began.
         del changes["parallel"]
-    values = stored | changes | {"problem": _changed_problem(stored["problem"], changes["problem"])}
+    problem = with_stored_options(stored["problem"], checkpoint.outline)
+    values = stored | changes | {"problem": _changed_problem(problem, changes["problem"])}
     # The checkpoint has the known points, and a record that names no cache had none.
     given_known = values.pop("known", None) if "known" in changes else None
     values = {"cache": False} | {key: value for key, value in values.items() if key != "known"}
@@ -97,13 +99,14 @@ def resume(
             )
         plan = plan_of(experiment, stored=True, resumed=True)
         plan = dataclasses.replace(plan, known=checkpoint.known)
-    if given_known is not None:
-        known = read_known(given_known, plan.objective, experiment.base_dir)
-        if digest_of(known) != digest_of(plan.known):
+    if given_known is not None and not _is_same_run(given_known, stored, experiment.base_dir):
+        known = read_known(given_known, experiment, plan.objective)
+        if not are_same_points(known, plan.known):
             raise InputError("cannot resume with other known points; start a new run with them")
     record = resolved_record(experiment, plan, stored=True)
     record |= {key: stored[key] for key in ("known",) if key in stored}
     _refuse_changes(stored, record, "the experiment has changed")
+    check_options(plan.objective.space, checkpoint.outline)
     if not allow_changed_data and _digest_in(stored) not in (None, _digest_in(record)):
         raise InputError(
             "cannot resume, because the data in args has changed, and the values found so far "
@@ -129,6 +132,13 @@ def resume(
             checkpoint_every=experiment.checkpoint_every,
             resume=True,
         )
+
+
+def _is_same_run(known: Any, stored: dict[str, Any], base_dir: Path) -> bool:
+    """Whether `known` names the run directory that it did before, which may have grown since."""
+    if not isinstance(known, str | os.PathLike) or os.fspath(known) != stored.get("known"):
+        return False
+    return (base_dir / Path(known).expanduser()).is_dir()
 
 
 def _digest_in(record: dict[str, Any]) -> str | None:

@@ -18,7 +18,7 @@ from rayswarm.engine.storage.files import local_directory
 from rayswarm.errors import InputError, unknown_name
 from rayswarm.experiment.known import read_known
 from rayswarm.experiment.model import MOST_PARALLEL, Experiment, read_experiment
-from rayswarm.experiment.record import digest_of, holds_python_object, record_of
+from rayswarm.experiment.record import digest_of, holds_python_object, record_of, with_labels
 from rayswarm.experiment.sizing import Scale, estimator_of, is_preset, sized
 from rayswarm.experiment.validation import blaming, located
 from rayswarm.problems.named import rows_of
@@ -83,7 +83,9 @@ def plan_of(experiment: Experiment, stored: bool = False, resumed: bool = False)
     )
     with blaming("known"):
         known = experiment.known
-        known = None if known is None else read_known(known, objective, experiment.base_dir)
+        if known is None and experiment.known_columns and not resumed:
+            raise InputError("known_columns names the columns of a table; give that as known")
+        known = None if known is None else read_known(known, experiment, objective)
     recording, cache = experiment.record_evaluations, experiment.cache
     if recording is None:
         recording = stored and objective.native() is None
@@ -128,6 +130,7 @@ def resolved_record(experiment: Experiment, plan: Plan, stored: bool = False) ->
     """The experiment as it is stored: enough to repeat the run."""
     settled: dict[str, Any] = {"algorithm": plan.algorithm, "noisy": experiment.noisy or None}
     settled["mode"] = None if experiment.mode == "sync" else experiment.mode
+    settled["x0"] = with_labels(experiment.x0, plan.objective.space)
     record = record_of(experiment.model_copy(update=settled))
     record |= {"seed": plan.seed, "max_evals": plan.max_evals}
     record["problem"] |= {"sense": plan.objective.sense, "dim": plan.objective.space.dim}

@@ -4,12 +4,13 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from rayswarm.errors import InputError
-from rayswarm.problems.named import in_search_order
-from rayswarm.problems.space import Space
-from rayswarm.problems.variables import Choice, Integer, Real, label_of
+from rayswarm.problems.labels import label_of
+from rayswarm.problems.options import Options
+from rayswarm.problems.space import Space, floats_within, is_rounded
+from rayswarm.problems.variables import Choice, Integer, Real
 from rayswarm.settings import SettingError, Settings, fold_name
 
 Pair = tuple[float, float]
@@ -24,16 +25,25 @@ class Variable(Settings):
     scale: Literal["linear", "log"] = "linear"
     options: list[Any] | None = Field(None, min_length=1)
 
+    @field_validator("bounds", mode="before")
+    @classmethod
+    def _round_inward(cls, bounds: Any) -> Any:
+        if isinstance(bounds, list | tuple) and len(bounds) == 2 and any(map(is_rounded, bounds)):
+            return floats_within(*bounds)
+        return bounds
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if (self.bounds is None) == (self.options is None):
             raise InputError("a variable has either 'bounds' or 'options'")
         if self.options is None and self.type == "choice":
             raise InputError("a choice has 'options' in place of 'bounds'")
-        labels = [(type(option), label_of(option)) for option in self.options or ()]
-        for at, label in enumerate(labels):
-            if label in labels[:at] and label[0] in (str, int, float, bool):
-                raise SettingError(f"{label[1]!r} is an option twice", "options", at)
+        seen = set()
+        for at, option in enumerate(self.options or ()):
+            if type(option) in (str, int, float, bool):
+                if (type(option), str(option)) in seen:
+                    raise SettingError(f"{label_of(option)!r} is an option twice", "options", at)
+                seen.add((type(option), str(option)))
         return self
 
 
@@ -67,11 +77,12 @@ def with_variables(problem: Mapping[str, Any]) -> Mapping[str, Any]:
     return problem
 
 
-def named_space(variables: list[Variable], seed: int) -> Space:
-    names = [variable.name.strip() for variable in variables]
+def named_space(variables: list[Variable], seed: int, by_name: bool) -> Space:
+    """With `by_name`, the names are the keys that the user's code looks up, so they stay exact."""
+    names = [each.name if by_name else each.name.strip() for each in variables]
     seen = set()
     for number, name in enumerate(names):
-        if not name or name in seen:
+        if not name.strip() or name in seen:
             raise SettingError(f"each variable needs a name of its own, not {name!r}", number)
         seen.add(name)
     space = Space.of(
@@ -82,7 +93,7 @@ def named_space(variables: list[Variable], seed: int) -> Space:
     )
     whole = [at for at, each in enumerate(variables) if each.options or "int" in each.type]
     options = {
-        at: in_search_order(each.options, names[at], seed)
+        at: Options.in_search_order(names[at], each.options, seed)
         for at, each in enumerate(variables)
         if each.options
     }

@@ -1,7 +1,6 @@
 """Points as dicts: from a name to a number, or to one of a choice's options."""
 
-import hashlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,14 +9,6 @@ import numpy as np
 from rayswarm.errors import InputError, unknown_name
 from rayswarm.numerics.arrays import Floats
 from rayswarm.problems.space import Space
-from rayswarm.problems.variables import index_of, label_of
-
-
-def in_search_order(options: Sequence[Any], name: str, seed: int) -> tuple[Any, ...]:
-    """A choice is searched as an integer, in an order that the seed and the labels alone decide."""
-    texts = (f"{seed}/{name}/{label_of(option)}" for option in options)
-    keys = [hashlib.blake2b(text.encode(errors="replace")).digest() for text in texts]
-    return tuple(options[at] for at in sorted(range(len(options)), key=keys.__getitem__))
 
 
 def params_of(point: Floats, space: Space) -> dict[str, Any]:
@@ -29,14 +20,18 @@ def params_of(point: Floats, space: Space) -> dict[str, Any]:
     return dict(zip(space.variable_names, values, strict=True))
 
 
+def stored_params(point: Floats, space: Space) -> dict[str, Any]:
+    """For JSON: an option that is not plain is given by its label."""
+    params = params_of(point, space)
+    for column, options in space.options.items():
+        params[space.variable_names[column]] = options.stored(int(point[column]))
+    return params
+
+
 def code_of(value: Any, column: int, space: Space) -> Any:
     """The number that stands for a variable's value."""
-    if (options := space.options.get(column)) is None:
-        return value
-    if (code := index_of(value, options)) is None:
-        name = space.variable_names[column]
-        raise unknown_name(f"option of {name}", value, sorted(map(label_of, options)))
-    return code
+    options = space.options.get(column)
+    return value if options is None else options.code_of(value)
 
 
 def rows_of(points: Any, space: Space) -> Any:

@@ -9,6 +9,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from rayswarm.numerics.arrays import Bools, Floats, Ints
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.elementary import exp, log
 from rayswarm.problems.layouts import read_pairs
+from rayswarm.problems.options import Options
 
 MAX_DIM = 100_000
 # Squared distances between particles must not overflow.
@@ -65,7 +67,7 @@ class Space:
     special: Ints
     names: tuple[str, ...] | None = None
     whole: tuple[int, ...] = ()
-    options: Mapping[int, tuple[Any, ...]] = field(default_factory=dict)
+    options: Mapping[int, Options] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -207,12 +209,35 @@ def read_bounds(bounds: Any, names: Sequence[str] | None = None, finite: bool = 
 def _read_pair(pair: Any, column: int, names: Sequence[str] | None) -> tuple[float, float]:
     try:
         low, high = [pair] if isinstance(pair, str) else pair
-        return float(low), float(high)
+        box = float(low), float(high)
     except (TypeError, ValueError, OverflowError):
         raise InputError(
             f"the bounds of {_label(column, names)} must be two numbers, (low, high), not "
             f"{' '.join(repr(pair).split()):.80}; write bounds as [(low, high), ...]"
         ) from None
+    return floats_within(low, high) if is_rounded(low) or is_rounded(high) else box
+
+
+def is_rounded(bound: Any) -> bool:
+    """Whether it is an integer with more digits than a float holds."""
+    return (
+        isinstance(bound, Integral) and abs(int(bound)) < MAX_BOUND and float(bound) != int(bound)
+    )
+
+
+def floats_within(low: Any, high: Any) -> tuple[float, float]:
+    """Bounds as floats that are rounded inward, so that no point lies outside the given ones."""
+    least, most = float(low), float(high)
+    if is_rounded(low) and least < int(low):
+        least = math.nextafter(least, math.inf)
+    if is_rounded(high) and most > int(high):
+        most = math.nextafter(most, -math.inf)
+    if least > most and float(low) <= float(high):
+        raise InputError(
+            f"variables are floats, which have too few digits for a number from {low} to {high}; "
+            "search an offset from the lower bound"
+        )
+    return least, most
 
 
 def _search_box(box: Floats, kinds: Ints) -> Floats:

@@ -1,13 +1,14 @@
 """The kinds of named variable, for `bounds` as a mapping."""
 
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 
 from rayswarm.errors import InputError
+from rayswarm.problems.labels import marked_label, text_of
+from rayswarm.problems.options import Options
 
 
 @dataclass(frozen=True)
@@ -41,38 +42,10 @@ class Choice:
             raise InputError(f"a Choice takes a list of options, not {self.options!r:.60}")
         options = [each.item() if isinstance(each, np.generic) else each for each in self.options]
         if isinstance(self.options, set | frozenset):
-            options.sort(key=label_of)
+            options.sort(key=lambda option: (text_of(option), marked_label(option)))
         object.__setattr__(self, "options", tuple(options))
-
-
-def is_plain(option: Any) -> bool:
-    """Whether JSON holds it as it is."""
-    return (
-        option is None
-        or type(option) in (str, int, bool)
-        or (type(option) is float and abs(option) < np.inf)
-    )
-
-
-def label_of(option: Any) -> str:
-    """What logs and reports call an option. It is the same in every process."""
-    return getattr(option, "__name__", None) or re.sub(r" at 0x\w+", "", str(option))
 
 
 def index_of(option: Any, options: tuple[Any, ...]) -> int | None:
     """The place of an option, or of the one with this label."""
-    tests = (
-        lambda each: each is option,
-        lambda each: type(each) is type(option) and np.array_equal(each, option),
-        lambda each: label_of(each) == label_of(option),
-        lambda each: is_plain(each) and np.isscalar(option) and each == option,
-    )
-    return next((at for test in tests for at, each in enumerate(options) if test(each)), None)
-
-
-def stored_form(option: Any) -> Any:
-    return option if is_plain(option) else label_of(option)
-
-
-def stored_params(params: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: stored_form(value) for name, value in params.items()}
+    return next(iter(Options("", options).matches(option)), None)

@@ -84,7 +84,7 @@ class SubswarmGroup:
         self._callback = Callback(
             self._cached if looks_up else self._logged, self._control, plan.refill, plan.sizes[0]
         )
-        if plan.known is not None:
+        if plan.known is not None and plan.estimator is None:  # A noisy run needs fresh samples.
             self._cached.remember(plan.known)
         self._shared = Shared(plan, numbers, self._callback, native)
         statuses = (Status * len(numbers))()

@@ -1,5 +1,8 @@
 """The log of evaluations as the table that users get."""
 
+import contextlib
+import itertools
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -9,13 +12,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from rayswarm.engine.evaluation import log
+from rayswarm.engine.evaluation import cache, log
 from rayswarm.engine.evaluation.log import ITERATION, NUMBER, SWARM, Records
 from rayswarm.engine.plan import Plan
 from rayswarm.engine.storage.evaluation_log import frames
-from rayswarm.engine.storage.files import replacing
+from rayswarm.engine.storage.files import replacing, write_atomically
+from rayswarm.numerics.arrays import Floats, Ints
+from rayswarm.problems.labels import is_plain
+from rayswarm.problems.options import Options
 from rayswarm.problems.space import Space
-from rayswarm.problems.variables import is_plain, label_of
 
 FILE = "evaluations.parquet"
 OWN_COLUMNS = ("number", "swarm", "fun", "violation", "status", "error", "began", "seconds", "node")
@@ -26,21 +31,62 @@ _CHUNK = 2**18
 
 def column_names(space: Space) -> list[str]:
     """Of the variables. One that is named like another column gets `x_` in front."""
-    names = space.variable_names
-    return [f"x_{name}" if name in OWN_COLUMNS else name for name in names]
+    columns = list(space.variable_names)
+    for at, name in enumerate(columns):
+        if name in OWN_COLUMNS:
+            while name in columns:
+                name = f"x_{name}"
+            columns[at] = name
+    return columns
 
 
-def read_evaluations(file: IO[bytes], plan: Plan) -> pd.DataFrame:
-    return pa.concat_tables(_tables(file, plan)).to_pandas()
+def known_frame(rows: Floats | None, plan: Plan) -> pd.DataFrame | None:
+    """Points that a run was given, which are rows of the archive, as `result.known`."""
+    if rows is None or not len(rows):
+        return None
+    points, violation, value = rows[:, cache.X :], rows[:, cache.VIOLATION], rows[:, cache.VALUE]
+    return pa.table(_point_columns(points, violation, value, plan)).to_pandas()
 
 
-def write_evaluations(file: IO[bytes], plan: Plan, path: Path) -> None:
+def read_evaluations(file: IO[bytes], plan: Plan, earlier: Path | None = None) -> pd.DataFrame:
+    """`earlier` is the table that this run wrote when it ended before."""
+    frame = pa.concat_tables(_tables(file, plan)).to_pandas()
+    if earlier is None or not _has_more(earlier, file):
+        return frame
+    before = pd.read_parquet(earlier)
+    frame = pd.concat([before, frame[~frame["began"].isin(before["began"])]], ignore_index=True)
+    return frame.assign(number=np.arange(len(frame)))
+
+
+def write_evaluations(file: IO[bytes], plan: Plan, path: Path, resumed: bool) -> None:
+    """Rows at `path` that the log lacks are never lost, for the log may have been damaged."""
+    if _has_more(path, file):
+        if resumed:
+            warnings.warn(
+                f"the log of evaluations is damaged, so earlier rows are taken from {path}",
+                stacklevel=2,
+            )
+            write_atomically(path, read_evaluations(file, plan, path).to_parquet(index=False))
+            return
+        names = (path.with_stem(f"{path.stem}.{number}") for number in itertools.count(1))
+        path.replace(kept := next(name for name in names if not name.exists()))
+        warnings.warn(f"{path} had rows that the log lacks; it is kept as {kept}", stacklevel=2)
     tables = _tables(file, plan)
     first = next(tables)
     with replacing(path) as draft, pq.ParquetWriter(draft, first.schema) as writer:
         writer.write_table(first)
         for table in tables:
             writer.write_table(table)
+
+
+def _has_more(path: Path, file: IO[bytes]) -> bool:
+    """Whether there is a sound table at `path`, with evaluations that the log does not have."""
+    try:
+        stored = pq.read_table(path, columns=["began"])["began"].cast(pa.int64()).to_numpy()
+    except (OSError, ValueError):
+        return False
+    logged = [_microseconds(records.table) for records, _ in frames(file)]
+    return not np.isin(stored, np.concatenate([stored[:0], *logged])).all()
 
 
 def _tables(file: IO[bytes], plan: Plan) -> Iterator[pa.Table]:
@@ -66,34 +112,46 @@ def _table(records: Records, plan: Plan, first: int) -> pa.Table:
     # An evaluation that was repeated after a failure counts once.
     last = np.diff(keys[order], axis=0, append=[[-1] * 3]).any(axis=1)
     rows, nodes, failures = records.take(order[last])
-    valued = rows[:, log.VIOLATION] < np.inf
-    status = np.where(valued, "ok", "nan").astype(object)
+    status = np.where(rows[:, log.VIOLATION] < np.inf, "ok", "nan").astype(object)
     errors = np.full(len(rows), None)
     for row, failure in failures.items():
         text = f"{failure.kind}: {failure.message}".encode(errors="backslashreplace").decode()
         status[row], errors[row] = "failed", text
-    space = plan.objective.space
-    variables = list(rows[:, log.X :].T.copy())
-    for column, options in space.options.items():
-        variables[column] = _as_column(options).take(variables[column].astype(np.int64))
-    microseconds = (rows[:, log.BEGAN] * 1e6).astype(np.int64)
     return pa.table(
         {
             "number": first + np.arange(len(rows)),
             "swarm": rows[:, SWARM].astype(np.int64),
-            **dict(zip(column_names(space), variables, strict=True)),
-            "fun": np.where(valued, plan.sign * rows[:, log.VALUE], np.nan),
-            "violation": np.where(valued, rows[:, log.VIOLATION], np.nan),
+            **_point_columns(rows[:, log.X :], rows[:, log.VIOLATION], rows[:, log.VALUE], plan),
             "status": pa.array(status, pa.string()),
             "error": pa.array(errors, pa.string()),
-            "began": pa.array(microseconds, pa.timestamp("us", "UTC")),
+            "began": pa.array(_microseconds(rows), pa.timestamp("us", "UTC")),
             "seconds": rows[:, log.SECONDS].copy(),
             "node": pa.array(nodes, pa.string()),
         }
     )
 
 
-def _as_column(options: tuple[Any, ...]) -> pa.Array:
-    """Options of one plain type as they are, and any others by their labels."""
-    alike = len(set(map(type, options))) == 1 and all(map(is_plain, options))
-    return pa.array(options if alike else list(map(label_of, options)))
+def _point_columns(points: Floats, violation: Floats, value: Floats, plan: Plan) -> dict[str, Any]:
+    """The variables, `fun` and `violation`, in the user's own terms."""
+    space, valued = plan.objective.space, violation < np.inf
+    variables = list(points.T.copy())
+    for column, options in space.options.items():
+        variables[column] = _as_column(options).take(variables[column].astype(np.int64))
+    return {
+        **dict(zip(column_names(space), variables, strict=True)),
+        "fun": np.where(valued, plan.sign * value, np.nan),
+        "violation": np.where(valued, violation, np.nan),
+    }
+
+
+def _microseconds(rows: Floats) -> Ints:
+    """When each of the log's rows began."""
+    return (rows[:, log.BEGAN] * 1e6).astype(np.int64)
+
+
+def _as_column(options: Options) -> pa.Array:
+    """Options of one plain type as they are if Arrow holds them, and any others by their labels."""
+    if len(set(map(type, options))) == 1 and all(map(is_plain, options)):
+        with contextlib.suppress(OverflowError, UnicodeError):
+            return pa.array(list(options))
+    return pa.array(options.labels)

@@ -8,8 +8,8 @@ from rayswarm.engine.algorithm import Algorithm
 from rayswarm.engine.plan import Plan
 from rayswarm.problems.constraints import linear_constraint
 from rayswarm.problems.objective import Objective
+from rayswarm.problems.options import Options
 from rayswarm.problems.space import Space
-from rayswarm.problems.variables import stored_form
 from rayswarm.swarms.rule import Rule
 
 _SPACE = ("low", "high", "start_low", "start_high", "true_low", "true_high", "special")
@@ -25,9 +25,7 @@ def outline_of(plan: Plan) -> dict[str, Any]:
         "space": {key: getattr(objective.space, key) for key in _SPACE},
         "names": objective.space.names,
         "whole": objective.space.whole,
-        "options": [
-            (at, list(map(stored_form, each))) for at, each in objective.space.options.items()
-        ],
+        "options": [(at, _stored(each)) for at, each in objective.space.options.items()],
         "sense": objective.sense,
         "constrained": objective.constrained,
         "swarms": algorithm.names,
@@ -38,7 +36,8 @@ def outline_of(plan: Plan) -> dict[str, Any]:
 
 def stand_in(outline: dict[str, Any]) -> Plan:
     """A plan that names and measures things as the real one did, and cannot be run."""
-    names, options = outline["names"], {at: tuple(each) for at, each in outline["options"]}
+    names = outline["names"]
+    options = {at: Options(names[at], each) for at, each in outline["options"]}
     space = Space(
         **outline["space"], names=names and tuple(names), whole=outline["whole"], options=options
     )
@@ -48,6 +47,11 @@ def stand_in(outline: dict[str, Any]) -> Plan:
     algorithm = Algorithm(swarms=[Rule(size=1, count=len(outline["swarms"]))])
     vars(algorithm).update(names=outline["swarms"], policy_names=outline["policies"])
     return Plan(objective, algorithm, **outline["plan"])
+
+
+def _stored(options: Options) -> list[Any]:
+    """An infinite float stays one here, since nothing else tells it from its text."""
+    return [it if type(it) is float else options.stored(code) for code, it in enumerate(options)]
 
 
 def _absent(x: object) -> float:

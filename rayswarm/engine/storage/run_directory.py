@@ -1,6 +1,7 @@
 """A run on disk: `result.json` and Parquet tables, or if it is unfinished, what it has so far."""
 
 import json
+import logging
 import math
 import os
 import platform
@@ -11,13 +12,19 @@ from typing import IO, Any
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 
 import rayswarm
 from rayswarm.engine.result import Result, optima_frame, result_of
 from rayswarm.engine.state import RunState
 from rayswarm.engine.storage import evaluation_log
 from rayswarm.engine.storage.checkpoint import has_checkpoint, read_checkpoint
-from rayswarm.engine.storage.evaluations import FILE, read_evaluations, write_evaluations
+from rayswarm.engine.storage.evaluations import (
+    FILE,
+    known_frame,
+    read_evaluations,
+    write_evaluations,
+)
 from rayswarm.engine.storage.files import (
     FORMAT_VERSION,
     check_format,
@@ -28,9 +35,11 @@ from rayswarm.engine.storage.outline import stand_in
 from rayswarm.engine.storage.snapshot import evals_in
 from rayswarm.engine.storage.status_file import StatusFile, read_status
 from rayswarm.errors import InputError
-from rayswarm.problems.variables import stored_params
+from rayswarm.problems.named import stored_params
+from rayswarm.problems.options import container_in
+from rayswarm.problems.space import Space
 
-_FRAMES = ("history", "migrations", "edges", "positions")
+_FRAMES = ("history", "migrations", "edges", "positions", "known")
 _EVALUATIONS = "evaluations"
 # A larger table of evaluations is read only when it is asked for.
 _MOST_BYTES_AT_ONCE = 8 << 20
@@ -44,18 +53,23 @@ def finish(
 ) -> Result:
     """The result of a run that has ended, which is stored if the run has a directory."""
     result = result_of(state, experiment)
-    if log and directory:
-        write_evaluations(log, state.plan, directory / FILE)
-        result[_EVALUATIONS] = _stored_evaluations(directory)
+    result["known"] = known_frame(state.plan.known, state.plan)
+    if directory:
+        ended_before = (directory / "result.json").exists()
+        if log:
+            write_evaluations(log, state.plan, directory / FILE, ended_before)
+            _warn_if_incomplete(directory / FILE, result.nfev)
+        if log or (ended_before and (directory / FILE).exists()):
+            result[_EVALUATIONS] = _stored_evaluations(directory)
     elif log:
         result[_EVALUATIONS] = read_evaluations(log, state.plan)
     if directory:
-        save(directory, result)
+        save(directory, result, state.plan.objective.space)
         StatusFile(directory).remove()
     return result
 
 
-def save(directory: Path, result: Result) -> None:
+def save(directory: Path, result: Result, space: Space) -> None:
     """`result.json` goes last, so a directory that has one is whole."""
     frames = [name for name in _FRAMES if result[name] is not None]
     for name in frames:
@@ -64,13 +78,14 @@ def save(directory: Path, result: Result) -> None:
         {"x": x.tolist(), "fun": _json_number(fun)}
         for x, fun in zip(result.optima["x"], result.optima["fun"], strict=True)
     ]
-    for entry, params in zip(optima, result.optima.get("params", ()), strict=False):
-        entry["params"] = stored_params(params)
+    if space.options:
+        for entry, x in zip(optima, result.optima["x"], strict=True):
+            entry["params"] = stored_params(x, space)
     content = {
         "format_version": FORMAT_VERSION,
         **{key: value for key, value in result.items() if key not in (*_FRAMES, _EVALUATIONS)},
         "x": result.x.tolist(),
-        "params": result.params and stored_params(result.params),
+        "params": result.params and stored_params(result.x, space),
         "fun": _json_number(result.fun),
         "fun_stderr": result.fun_stderr and _json_number(result.fun_stderr),
         "violation": _json_number(result.violation),
@@ -79,6 +94,16 @@ def save(directory: Path, result: Result) -> None:
         "versions": library_versions(),
     }
     write_atomically(directory / "result.json", json.dumps(content, indent=1).encode() + b"\n")
+
+
+def _warn_if_incomplete(path: Path, nfev: int) -> None:
+    if (rows := pq.read_metadata(path).num_rows) < nfev:
+        logging.getLogger("rayswarm").warning(
+            "%s has %d of the run's %d evaluations. The log of the others was lost or not kept.",
+            path,
+            rows,
+            nfev,
+        )
 
 
 def _stored_evaluations(directory: Path) -> pd.DataFrame | Path:
@@ -135,6 +160,9 @@ def load(directory: str | os.PathLike[str], *, evaluations: bool = True) -> Resu
         raise InputError(
             f"{path} is damaged ({cause:.100}); resume the run to rewrite it"
         ) from None
+    if result.known is None and "known" in (result.experiment or {}):
+        result["known"] = _known_in_checkpoint(directory)
+    _restore_containers(result)
     return result
 
 
@@ -144,14 +172,39 @@ def _unfinished(directory: Path, evaluations: bool) -> Result:
         raise InputError(f"the run in {directory} has not finished; resume it")
     plan, log = stand_in(saved.outline), directory / evaluation_log.FILE
     state = RunState.of_snapshot(plan, saved.snapshot, saved.tables)
+    if saved.snapshot is None and saved.known is not None:
+        state = state.with_best_of(saved.known)
     state = state.with_later(evaluation_log.read_after(log, evals_in(saved.snapshot)))
     state = replace(state, stop="unfinished", redone_evals=saved.redone_evals)
     result = result_of(state, saved.experiment)
     result.update(finished=False, success=False, versions=library_versions())
+    result["known"] = known_frame(saved.known, plan)
     if evaluations and log.exists():
         with log.open("rb") as file:
-            result[_EVALUATIONS] = read_evaluations(file, plan)
+            earlier = directory / FILE if (directory / "result.json").exists() else None
+            result[_EVALUATIONS] = read_evaluations(file, plan, earlier)
+    _restore_containers(result)
     return result
+
+
+def _known_in_checkpoint(directory: Path) -> pd.DataFrame | None:
+    """Older runs kept their known points only there."""
+    try:
+        saved = read_checkpoint(directory)
+    except InputError:
+        return None
+    return None if saved.outline is None else known_frame(saved.known, stand_in(saved.outline))
+
+
+def _restore_containers(result: Result) -> None:
+    """Options that are tuples, lists or dicts of plain data come back from their labels."""
+    variables = (result.get("experiment") or {}).get("problem", {}).get("variables", ())
+    for name, variable in zip(result.get("names") or (), variables, strict=False):
+        recorded = set(map(json.dumps, variable.get("options", ())))
+        for params in (result.params, *result.optima.get("params", ())) if recorded else ():
+            container = container_in(params[name])
+            if container is not None and json.dumps(container) in recorded:
+                params[name] = container
 
 
 def _json_number(number: float) -> Any:

@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rayswarm.engine.state import RunState
-from rayswarm.problems.named import params_of
-from rayswarm.problems.variables import stored_params
+from rayswarm.problems.named import stored_params
 
 FILE = "status.json"
 
@@ -41,7 +40,7 @@ class StatusFile:
             "nfev": state.nfev,
             "nit": state.nit,
             "x": state.x.tolist(),
-            "params": space.names and stored_params(params_of(state.x, space)),
+            "params": space.names and stored_params(state.x, space),
             "fun": str(state.fun),
             "violation": str(state.violation),
             "failures": dict(state.failures),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rayswarm.errors import InputError
-from rayswarm.problems.programs.text import encoding_of, visible_text
+from rayswarm.problems.text import encoding_of, visible_text
 from rayswarm.processes.sandbox import EvaluationFailed
 from rayswarm.settings import fold_name
 
@@ -57,15 +57,16 @@ class Reading:
         return number
 
     def _last_cell(self, text: str, heading: str) -> float:
-        from rayswarm.problems.delimited import read_column, read_delimited
+        from rayswarm.problems.delimited import decimal_mark, is_remark, read_column, read_delimited
 
         where = self.file or "its output"
         try:
-            table = read_delimited(text, where, [heading], [heading])
+            table, _ = read_delimited(text, where, [heading])
+            table = table.loc[[not is_remark(cell) for cell in table.iloc[:, 0]]]
             cells = table.loc[:, [fold_name(each) == fold_name(heading) for each in table.columns]]
             if cells.shape[1] != 1 or cells.empty:
                 raise InputError(f"its headings are {list(table)!r:.200}, over {len(table)} rows")
-            decimal = "," if self.decimal == "," else table.attrs["decimal"]
+            decimal = "," if self.decimal == "," else decimal_mark(cells.iloc[:, 0])
             return float(read_column(cells.iloc[-1:, 0], decimal)[0])
         except InputError as error:
             raise EvaluationFailed(f"{where} must have one column {heading!r}: {error}") from None

@@ -5,20 +5,26 @@ import subprocess
 import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from rayswarm.numerics.arrays import Floats
+from rayswarm.problems.labels import text_of
 from rayswarm.problems.named import params_of
 from rayswarm.problems.programs.command import Command
 from rayswarm.problems.programs.inputs import Inputs
 from rayswarm.problems.programs.kept import KeptFolders
 from rayswarm.problems.programs.output import Reading, read_end
-from rayswarm.problems.programs.template import Value
+from rayswarm.problems.programs.placeholders import Value
 from rayswarm.problems.space import Space
-from rayswarm.problems.variables import label_of
 from rayswarm.processes.sandbox import EvaluationFailed, describe_exit
 
 # Files and not pipes: a process left in the background would keep a pipe open for ever.
 STDOUT, STDERR = "rayswarm-stdout.txt", "rayswarm-stderr.txt"
+
+
+def as_value(option: Any) -> Value:
+    """What a program gets for an option: a number, or else its text."""
+    return option if type(option) in (int, float) else text_of(option)
 
 
 @dataclass(eq=False)
@@ -66,11 +72,11 @@ class Program:
         return self.numbers[reading]
 
     def values(self, point: Floats) -> dict[str, Value]:
-        """The variables by name. An option that is not a number is its text."""
+        """The variables by name."""
         values: dict[str, Value] = {}
         for column, (name, value) in enumerate(params_of(point, self.space).items()):
             if column in self.space.options:
-                values[name] = value if type(value) in (int, float) else label_of(value)
+                values[name] = as_value(value)
             else:
                 values[name] = int(value) if self.space.integrality[column] else value
         return values

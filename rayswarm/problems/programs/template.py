@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from typing import Self
 
 from rayswarm.errors import InputError
-from rayswarm.problems.programs.text import encoding_of
+from rayswarm.problems.text import encoding_of
 from rayswarm.processes.sandbox import EvaluationFailed
 
 Value = float | str

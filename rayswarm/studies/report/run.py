@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from rayswarm.engine.result import Result
-from rayswarm.problems.variables import label_of, stored_form
+from rayswarm.problems.labels import label_of, shown
 from rayswarm.studies.analysis import single_run
 from rayswarm.studies.figures.style import swarm_colours
 from rayswarm.studies.report import page
@@ -104,7 +104,7 @@ def _optima(result: Result) -> str:
     names = result.names or [f"x{index}" for index in range(points.shape[1])]
     table = pd.DataFrame(points, columns=names[:12])
     if "params" in result.optima:
-        table = pd.DataFrame(list(result.optima["params"])).iloc[:, :12].map(stored_form)
+        table = pd.DataFrame(list(result.optima["params"])).iloc[:, :12].map(shown)
     table.insert(0, "value", result.optima["fun"], allow_duplicates=True)
     cut = " The first 12 variables are shown." if len(result.x) > 12 else ""
     return page.table(table, f"{len(table):,} distinct optima, best first.{cut}")
