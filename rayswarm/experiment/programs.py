@@ -3,20 +3,18 @@
 import hashlib
 import os
 from dataclasses import dataclass
-from itertools import product
 from pathlib import Path
 
 from rayswarm.engine.storage.files import local_directory
-from rayswarm.errors import InputError
 from rayswarm.experiment.constraint_settings import ConstraintSettings
 from rayswarm.experiment.validation import blaming
 from rayswarm.problems.programs.command import Command
+from rayswarm.problems.programs.formats import check_formats
 from rayswarm.problems.programs.inputs import Inputs
 from rayswarm.problems.programs.kept import KeptFolders
 from rayswarm.problems.programs.output import Reading
 from rayswarm.problems.programs.program import Program
 from rayswarm.problems.space import Space
-from rayswarm.processes.sandbox import EvaluationFailed
 
 
 @dataclass(frozen=True)
@@ -57,14 +55,8 @@ def program_of(given: ProgramSettings, space: Space, base_dir: Path, seed: int) 
     with blaming("command"):
         command = Command.of(words, names, base_dir, inputs, [each.file for each in readings])
     program = Program(command, space, tuple(readings), inputs)
-    with blaming("templates"):
-        try:
-            for template, corner in product(
-                inputs.templates.values(), (space.true_low, space.true_high)
-            ):
-                template.fill(program.values(corner))
-        except EvaluationFailed as error:
-            raise InputError(f"at the bounds, {error}") from None
+    with blaming("templates" if inputs.templates else "command"):
+        check_formats(program)
     if keep:
         # Not the paths of the files, since a run may be moved before it is resumed.
         scripts = [path.read_bytes() for path in command.files]

@@ -8,6 +8,7 @@ import shutil
 import sys
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Self
 
@@ -15,9 +16,15 @@ import numpy as np
 
 from rayswarm.errors import InputError, unknown_name
 from rayswarm.problems.programs.inputs import Inputs
-from rayswarm.problems.programs.template import Value
+from rayswarm.problems.programs.placeholders import (
+    Placeholder,
+    Value,
+    check_spelling,
+    is_format,
+    placeholder_in,
+)
 
-_PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^\W\d]\w*)\}")
+_BRACES = re.compile(r"\{\{|\}\}|(?P<dollar>\$?)\{(?!\{)(?P<content>[^{}\n]+)\}")
 
 
 @dataclass(frozen=True)
@@ -51,14 +58,18 @@ class Command:
     ) -> Self:
         """Check a command. Arguments that name files in `base_dir` become those files' paths,
         unless the evaluation's folder has its own file of that name."""
-        used = {name for word in words for name in _PLACEHOLDER.findall(word) if name}
-        for name in sorted(used - {*names, "python", "x"}):
-            raise unknown_name("placeholder", name, [*names, "python"])
-        if "x" not in names and any("{x}" in word and word != "{x}" for word in words):
-            raise InputError("{x} stands for all variables, so it must be an argument by itself")
+        used = {each.name for word in words for each in _checked_placeholders(word, names)}
+        if "x" not in names:
+            if any(_placeholders(word, ["x"]) and not _for_all(word, names) for word in words):
+                raise InputError(
+                    "{x} stands for all variables, so it must be an argument by itself"
+                )
+            if "x" in used:
+                used.update(names)
         if inputs.templates:
-            used |= {word for template in inputs.templates.values() for word in template.words}
-            _check_all_used(names, used if "x" in names or "{x}" not in words else names)
+            for template in inputs.templates.values():
+                used.update(each.name for each in template.placeholders(names))
+            _check_all_used(names, used)
         elif not used - {"python"}:
             raise InputError(f'the command uses no variable; add an argument like "{{{names[0]}}}"')
 
@@ -81,21 +92,85 @@ class Command:
     def files(self) -> list[Path]:
         return [part.path for part in self.parts if isinstance(part, _File)]
 
+    def placeholders(self, names: Sequence[str]) -> set[Placeholder]:
+        """Those of the variables."""
+        found = set()
+        for part in self.parts:
+            if isinstance(part, str):
+                found.update(_for_all(part, names) or _placeholders(part, names))
+        return found
+
     def arguments(self, values: Mapping[str, Value]) -> list[str]:
-        variables = {name: _written(value) for name, value in values.items()}
-        texts = {"python": sys.executable, **variables}
+        known = {"python": sys.executable, **values}
+
+        def text_for(braces: re.Match[str]) -> str:
+            if braces["content"] is None:
+                return braces[0][0]
+            if placeholder := _placeholder_at(braces, known):
+                return braces["dollar"] + _written(placeholder, known[placeholder.name])
+            return braces[0]
+
         arguments = []
         for part in self.parts:
             if isinstance(part, _File):
                 arguments.append(_locate(part))
-            elif part == "{x}" and "x" not in variables:
-                arguments.extend(variables.values())
+            elif placeholders := _for_all(part, values):
+                arguments += [_written(each, values[each.name]) for each in placeholders]
             else:
-                arguments.append(_PLACEHOLDER.sub(lambda at: texts.get(at[1], at[0][0]), part))
+                arguments.append(_BRACES.sub(text_for, part))
         return arguments
 
 
-def _written(value: Value) -> str:
+def _for_all(word: str, names: Collection[str]) -> list[Placeholder]:
+    """A placeholder for each variable, if the word is `{x}` or `{x:format}`."""
+    if "x" in names or not (word.startswith("{") and word.endswith("}")):
+        return []
+    every = placeholder_in(word[1:-1], ["x"])
+    return [Placeholder(name, every.format) for name in names] if every else []
+
+
+def _placeholder_at(braces: re.Match[str], names: Collection[str]) -> Placeholder | None:
+    if braces["content"] is None:
+        return None
+    placeholder = placeholder_in(braces["content"], names)
+    # A shell's ${name:-1} is no format.
+    return None if placeholder and placeholder.format and braces["dollar"] else placeholder
+
+
+def _placeholders(word: str, names: Collection[str]) -> list[Placeholder]:
+    return [found for each in _BRACES.finditer(word) if (found := _placeholder_at(each, names))]
+
+
+def _checked_placeholders(word: str, names: Sequence[str]) -> list[Placeholder]:
+    """Other braces stay, as in awk's {print $1}, unless they look like a placeholder."""
+    known = [*names, "python", "x"]
+    for braces in _BRACES.finditer(word):
+        content = braces["content"]
+        if content is None or _placeholder_at(braces, known):
+            continue
+        if content.isidentifier():
+            raise unknown_name("placeholder", content, [*names, "python"])
+        if braces["dollar"]:
+            continue
+        check_spelling(content, names)
+        if _looks_like_placeholder(content, names):
+            raise unknown_name("placeholder", content, [*names, "python"])
+    return _placeholders(word, known)
+
+
+def _looks_like_placeholder(content: str, names: Sequence[str]) -> bool:
+    name, colon, written = content.partition(":")
+    if colon and not is_format(written):
+        return False
+    if re.fullmatch(r"x\[\d+\]", name) or (name.isidentifier() and written[-1:].isalpha()):
+        return True
+    is_word = re.fullmatch(r"[\w .-]+", name) is not None
+    return is_word and bool(get_close_matches(name.strip(), names, n=1, cutoff=0.8))
+
+
+def _written(placeholder: Placeholder, value: Value) -> str:
+    if placeholder.format is not None:
+        return placeholder.formatted(value)
     # argparse takes -3e-10 for an option.
     if isinstance(value, float) and value < 0:
         return np.format_float_positional(value, trim="0")

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
 from rayswarm.errors import InputError, RunError
-from rayswarm.problems.programs.template import Template, Value
+from rayswarm.problems.programs.placeholders import Value
+from rayswarm.problems.programs.template import Template
 
 # So much of a model travels with the objective. Larger files are copied from where they lie.
 _MOST_CARRIED_BYTES = 64 << 20

@@ -2,20 +2,25 @@
 
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Self
 
 from rayswarm.errors import InputError
+from rayswarm.problems.programs.placeholders import (
+    Placeholder,
+    Value,
+    check_spelling,
+    is_format,
+    is_misspelled,
+    placeholder_in,
+)
 from rayswarm.problems.text import encoding_of
 from rayswarm.processes.sandbox import EvaluationFailed
 
-Value = float | str
-
-_FORMAT = r"(?::(?P<format>\+?(?P<width>\d*)(?:\.\d+)?[deEfFgG]))?"
 # After $ the braces are the file's own, as in a shell script.
-_PLACE = re.compile(r"\{(?P<escaped>\{[^{}\n]+\})\}|(?<!\$)\{(?P<name>[^{}:\n]+)" + _FORMAT + r"\}")
+_BRACES = re.compile(r"\{\{(?P<escaped>[^{}\n]+)\}\}|(?<!\$)\{(?P<content>[^{}\n]+)\}")
 
 
 @dataclass(frozen=True)
@@ -33,41 +38,60 @@ class Template:
             template = cls(data.decode(encoding, "surrogateescape"), encoding)
         except UnicodeDecodeError:
             raise InputError(f"{title} is not a text file") from None
-        folded = {name.lower(): name for name in names}
-        for word in sorted(template.words - {*names}):
-            for near in get_close_matches(word.strip().lower(), folded, n=1, cutoff=0.8):
-                message = f"{title}: {{{word}}} stays as it is; did you mean {{{folded[near]}}}?"
+        for content in sorted(template._contents()):
+            try:
+                check_spelling(content, names)
+            except InputError as error:
+                raise InputError(f"{title}: {error}") from None
+            if not placeholder_in(content, names) and (near := _near_name(content, names)):
+                message = f"{title}: {{{content}}} stays as it is; did you mean {{{near}}}?"
                 warnings.warn(message, stacklevel=1)
-        if template.words.isdisjoint(names):
+        if not template.placeholders(names):
             raise InputError(f"{title} uses no variable; put one in single braces: {{{names[0]}}}")
         return template
 
-    @property
-    def words(self) -> set[str]:
-        """Whatever stands in single braces."""
-        return {place["name"] for place in _PLACE.finditer(self.text) if place["name"]}
+    def placeholders(self, names: Collection[str]) -> set[Placeholder]:
+        return {found for each in self._contents() if (found := placeholder_in(each, names))}
 
     def fill(self, values: Mapping[str, Value]) -> bytes:
-        def text_for(place: re.Match[str]) -> str:
-            if place["escaped"] and place["escaped"][1:-1] in values:
-                return place["escaped"]
-            if place["name"] not in values:
-                return place[0]
-            return _written(values[place["name"]], place)
+        def text_for(braces: re.Match[str]) -> str:
+            if escaped := braces["escaped"]:
+                ours = placeholder_in(escaped, values) or is_misspelled(escaped, values)
+                return f"{{{escaped}}}" if ours else braces[0]
+            if placeholder := placeholder_in(braces["content"], values):
+                return field_text(placeholder, values[placeholder.name])
+            return braces[0]
 
-        return _PLACE.sub(text_for, self.text).encode(self.encoding, "surrogateescape")
+        return _BRACES.sub(text_for, self.text).encode(self.encoding, "surrogateescape")
+
+    def _contents(self) -> set[str]:
+        """Whatever stands in single braces."""
+        return {braces["content"] for braces in _BRACES.finditer(self.text) if braces["content"]}
 
 
-def _written(value: Value, place: re.Match[str]) -> str:
-    if place["format"] is None:
+def field_text(placeholder: Placeholder, value: Value) -> str:
+    """A value as a file has it. Its columns may be fixed, so a width is also a limit."""
+    if placeholder.format is None:
         if isinstance(value, str):
             return value
         # YAML 1.1 and some Fortran formats take an exponent only after a point.
         return re.sub(r"^(-?\d)e", r"\1.0e", repr(value))
-    try:
-        text = format(value, place["format"])
-    except ValueError:
-        raise EvaluationFailed(f"{place[0]} is no format for {value!r}; try f, e or g") from None
-    if place["width"] and len(text) > int(place["width"]):
-        raise EvaluationFailed(f"{text} is wider than {place[0]}, and would shift the next column")
+    text = placeholder.formatted(value)
+    if placeholder.width and len(text) > placeholder.width:
+        raise EvaluationFailed(
+            f"{text} is wider than {placeholder}, and would shift the next column"
+        )
     return text
+
+
+def _near_name(content: str, names: Sequence[str]) -> str | None:
+    """The variable that `content` resembles, or computes with as in {2*width}."""
+    word, colon, written = content.partition(":")
+    if colon and not is_format(written):
+        return None
+    for operand in re.split(r"[-+*/^]", word):
+        if operand.strip() in names:
+            return operand.strip()
+    by_lower_case = {name.lower(): name for name in names}
+    near = get_close_matches(word.strip().lower(), by_lower_case, n=1, cutoff=0.8)
+    return by_lower_case[near[0]] if near else None
