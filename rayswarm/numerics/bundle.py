@@ -18,15 +18,22 @@ from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, intrinsic, models, register_model, unbox
 from numba.np.arrayobj import make_array, populate_array
 
-# Offsets in a tuple, and in numpy's PyArrayObject and PyVoidScalarObject.
-_HEADER = object.__basicsize__
-_FIRST_ITEM, _ARRAY_DATA, _ARRAY_SHAPE = tuple.__basicsize__, _HEADER, _HEADER + 16
-_RECORD_DATA = _HEADER + 8
+from rayswarm.numerics.layout import (
+    ARRAY_DATA,
+    ARRAY_SHAPE,
+    FIRST_ITEM,
+    RECORD_DATA,
+    WORD,
+    check_layout,
+)
 
 
 @dataclass_transform(frozen_default=True)
 class Bundle:
-    """Declare fields as in a dataclass. Each holds a contiguous array, a record or a bundle."""
+    """Groups arrays under names, for kernels to take as one argument.
+
+    Declare fields as in a dataclass. Each holds a contiguous array, a record or a bundle.
+    """
 
     _fields: ClassVar[tuple[str, ...]]
 
@@ -34,6 +41,7 @@ class Bundle:
         cls._fields = tuple(cls.__annotations__)
 
     def __init__(self, *ordered: Any, **named: Any) -> None:
+        check_layout()
         given = dict(zip(self._fields, ordered, strict=False), **named)
         values = [given[name] for name in self._fields]
         vars(self).update(
@@ -88,6 +96,8 @@ def _kind(value: Any) -> Any:
 
 
 class _BundleType(types.Type):
+    """Tells numba the names and types of a bundle's fields."""
+
     def __init__(self, title: str, members: dict[str, Any]) -> None:
         self.members = members
         super().__init__(title + hashlib.sha256(repr(members).encode()).hexdigest()[:12])
@@ -116,6 +126,8 @@ def _unbox(kind: Any, bundle: Any, call: Any) -> Any:
 
 @infer_getattr
 class _Attributes(AttributeTemplate):
+    """Gives numba the type of `bundle.name`."""
+
     key = _BundleType
 
     def generic_resolve(self, kind: Any, name: str) -> Any:
@@ -133,17 +145,17 @@ def _read(builder: Any, base: Any, offset: int, kind: Any) -> Any:
 @lower_getattr_generic(_BundleType)
 def _get_member(context: Any, builder: Any, kind: Any, items: Any, name: str) -> Any:
     member, pointer = kind.members[name], ir.IntType(8).as_pointer()
-    item = _read(builder, items, _FIRST_ITEM + 8 * list(kind.members).index(name), pointer)
+    item = _read(builder, items, FIRST_ITEM + WORD * list(kind.members).index(name), pointer)
     if isinstance(member, _BundleType):
         return item
     if isinstance(member, types.Record):
-        return _read(builder, item, _RECORD_DATA, context.get_value_type(member))
+        return _read(builder, item, RECORD_DATA, context.get_value_type(member))
     array = make_array(member)(context, builder)
-    extents = _read(builder, item, _ARRAY_SHAPE, pointer)
-    shape = [_read(builder, extents, 8 * axis, cgutils.intp_t) for axis in range(member.ndim)]
+    extents = _read(builder, item, ARRAY_SHAPE, pointer)
+    shape = [_read(builder, extents, WORD * axis, cgutils.intp_t) for axis in range(member.ndim)]
     strides = [cgutils.intp_t(context.get_abi_sizeof(context.get_data_type(member.dtype)))]
     for extent in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], extent))
-    data = _read(builder, item, _ARRAY_DATA, array.data.type)
+    data = _read(builder, item, ARRAY_DATA, array.data.type)
     populate_array(array, data, shape, strides[: member.ndim], strides[-1], meminfo=None)
     return array._getvalue()
