@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -36,6 +37,12 @@ def read_known(known: Any, experiment: Experiment, objective: Objective) -> Floa
         usable = np.ones(len(points), bool)
     else:
         points, values = table.points(), table.values()
+        if others := table.other_variables():
+            warnings.warn(
+                f"the known points also differ in {others[0]}, which is no variable of this run, "
+                "so their values may not be those of its objective",
+                stacklevel=2,
+            )
         usable = table.finished() & ~np.isnan(points).any(axis=1)
         _warn_of(~usable, "are of trials that were pruned, did not finish or lack a parameter")
     if np.isnan(values).all():
@@ -97,7 +104,7 @@ def _points_of_run(directory: Path) -> tuple[Any, dict[str, Any] | None]:
     if run.evaluations is None:
         raise InputError(f"the run in {directory} was made without record_evaluations")
     frames = [frame for frame in (run.evaluations, run.known) if frame is not None]
-    return pd.concat(frames, join="inner", ignore_index=True), run.experiment
+    return pd.concat(frames, ignore_index=True), run.experiment
 
 
 def _headings(experiment: Experiment, space: Space) -> dict[str, str]:
@@ -122,6 +129,8 @@ def _from_pair(known: Any, experiment: Experiment, space: Space) -> tuple[Floats
         from rayswarm.experiment.known_table import KnownTable
 
         given = KnownTable(given, space, _headings(experiment, space)).points()
+    elif space.options and given is known[0]:
+        given = _with_codes(given, space)
     try:
         points, values = np.array(given, float, ndmin=2), np.array(values, float).ravel()
     except (TypeError, ValueError):
@@ -133,3 +142,31 @@ def _from_pair(known: Any, experiment: Experiment, space: Space) -> tuple[Floats
             f"a row for each point, not {points.shape}"
         )
     return points, values
+
+
+def _with_codes(given: Any, space: Space) -> Any:
+    """Rows without names, where a choice is its option or, as in `result.x`, its code."""
+    if not np.iterable(given):
+        return given
+    rows = [list(row) if np.iterable(row) and not isinstance(row, str) else [row] for row in given]
+    if any(len(row) != space.dim for row in rows):
+        return given
+    for column, options in space.options.items():
+        codes = set(range(len(options)))
+        cells = [row[column] for row in rows]
+        are_codes = all(isinstance(it, Real) and it in codes for it in cells)
+        if not are_codes:
+            for row in rows:
+                row[column] = options.code_of(row[column])
+        elif not all(options.matches(cell) for cell in cells):
+            warnings.warn(
+                f"in (X, y), the numbers for {options.name} are taken as in result.x, where they "
+                "mean other options under another seed; give each point as a dict",
+                stacklevel=3,
+            )
+        elif any(options.code_of(cell) != cell for cell in cells):
+            raise InputError(
+                f"in (X, y), the numbers for {options.name} could be its options, or their places "
+                "as in result.x; give each point as a dict"
+            )
+    return rows

@@ -121,6 +121,18 @@ class KnownTable:
         states = self._frame.iloc[:, self._places["state"][0]]
         return np.array([str(it).upper().endswith(("COMPLETE", "FAIL")) for it in states], bool)
 
+    def other_variables(self) -> list[str]:
+        """Headings of variables that the table's own search varied, and that this one lacks."""
+        if self._from_optuna:
+            theirs = [at[0] for it, at in self._places.items() if it.startswith(_OPTUNA_PREFIX)]
+        elif "swarm" in self._places and "fun" in self._places:  # As in result.evaluations.
+            theirs = list(range(self._places["swarm"][0] + 1, self._places["fun"][0]))
+        else:
+            return []
+        ours = {place for name in self._variables for place in self._places_of(name)}
+        columns = [self._frame.iloc[:, place] for place in theirs if place not in ours]
+        return [str(column.name) for column in columns if column.astype(str).nunique() > 1]
+
     def _column(self, name: str) -> pd.Series:
         places = self._places_of(name)
         if len(places) == 1:

@@ -16,6 +16,7 @@ import numpy as np
 # Ends the label of an option that only its place in the list tells from another.
 _BY_PLACE = re.compile(r" \(no\. \d+\)$")
 _FINGERPRINT = re.compile(r" #[0-9a-f]{10}$")
+_ADDRESS = r" at 0x\w+| ?\b0x[0-9a-f]{9,}"
 # How far a fingerprint follows what an object holds.
 _DEPTH = 8
 
@@ -29,6 +30,8 @@ def is_plain(option: Any) -> bool:
 
 def text_of(option: Any) -> str:
     """An option as text, which is the same in every process."""
+    if type(option) is str:
+        return option
     name = getattr(option, "__name__", None)
     if name and isinstance(name, str):
         return name
@@ -36,7 +39,7 @@ def text_of(option: Any) -> str:
         # The order in which a set prints these differs between processes.
         members = ", ".join(sorted(map(repr, option)))
         option = f"{{{members}}}" if type(option) is set else f"frozenset({{{members}}})"
-    return re.sub(r" at 0x\w+", "", str(option))
+    return re.sub(_ADDRESS, "", str(option))
 
 
 def label_of(option: Any) -> str:

@@ -88,7 +88,7 @@ class Options(Sequence[Any]):
             value = value.item()
         alike = self._by_text.get(label_of(value), [])
         if is_plain(value):
-            same = [code for code in alike if type(self[code]) is type(value)]
+            same = [code for code in alike if type(self[code]) is type(value)][:1]
             same = same or self._by_label.get(value, [])
         else:
             same = [code for code in alike or range(len(self)) if self[code] is value][:1]

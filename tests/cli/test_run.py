@@ -200,3 +200,10 @@ def test_all_three_mechanisms_act_in_their_example(command):
     out = command(f"run {example} --executor local").out
     for policy in ("penalty_points", "master_slave", "dispersion"):
         assert f" by {policy}" in out
+
+
+def test_a_flag_names_a_column_of_the_known_table(command):
+    Path("old.csv").write_text("x0,x1,loss\n1,2,-7\n")
+    line = f"run --problem sphere --dim 2 {SMALL} --json --known old.csv --known-column"
+    assert json.loads(command(f"{line} fun=loss").out)["fun"] == -7
+    assert "NAME=HEADING" in command(f"{line} loss").err

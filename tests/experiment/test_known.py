@@ -142,6 +142,21 @@ def test_the_violation_is_that_of_this_runs_constraints(tmp_path, before, now, f
         assert (result.fun, result.violation) == (fun, 0)
 
 
+def test_a_choice_in_rows_without_names():
+    bounds = {"batch": Choice([16, 32]), "alloy": Choice(["steel", "brass"])}
+    assert rows_of(([[32, "brass"]], [-7]), bounds) == [[32, "brass", -7]]
+    with pytest.warns(UserWarning, match="under another seed"):
+        rows_of((np.array([[1.0, 0.0]]), [-7]), bounds)
+    with pytest.raises(InputError, match="its options, or their places"):
+        rows_of((np.arange(9), np.zeros(9)), {"level": Choice(range(9))})
+
+
+def test_a_run_that_varied_another_variable_gets_a_warning(tmp_path):
+    rayswarm.minimize(bowl, [*BOX, (0, 1)], max_evals=4, out=tmp_path, **SEARCH)
+    with pytest.warns(UserWarning, match="also differ in x2"):
+        rows_of(tmp_path, BOX)
+
+
 def strut(limit, out=None, **keys):
     program = 'BEGIN { print "mass,stress"; print 2 * w "," 8 / w }'
     problem = {

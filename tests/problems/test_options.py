@@ -100,6 +100,10 @@ def test_another_spelling_finds_its_option(cell, option):
     assert Options("v", ["other", 64, option]).code_of_cell(cell) == 2
 
 
+def test_text_that_looks_like_an_address_is_kept():
+    assert Options("v", ["word at 0x10", "word at 0x20"]).code_of_cell("word at 0x20") == 1
+
+
 def test_large_integers_are_told_apart_by_every_digit():
     options = Options("v", [2**64, 2**64 + 1])
     assert options.code_of_cell(f" {2**64 + 1}") == 1

@@ -59,7 +59,9 @@ def test_what_names_a_variable_and_cannot_be_filled_in_is_refused(tmp_path, fill
         filled(text, tmp_path)
 
 
-@pytest.mark.parametrize("text", ["{wall-thicknes}", "{angel:.3f}", "{x[0]}"])
+@pytest.mark.parametrize(
+    "text", ["{wall-thicknes}", "{angel:.3f}", "{x[0]}", "{2*angle}", "{WALL-THICKNESS}"]
+)
 def test_an_unknown_placeholder_in_a_command_is_refused(tmp_path, text):
     with pytest.raises(InputError, match="unknown placeholder"):
         in_command(text, tmp_path)

@@ -164,8 +164,14 @@ def _looks_like_placeholder(content: str, names: Sequence[str]) -> bool:
         return False
     if re.fullmatch(r"x\[\d+\]", name) or (name.isidentifier() and written[-1:].isalpha()):
         return True
+    # Arithmetic, as in {2*angle}, but not awk's {n++}.
+    operands = re.split(r"\s*[-+*/^.\[\]]\s*", name)
+    is_formula = all(re.fullmatch(r"\w*", each) for each in operands)
+    if is_formula and not re.search(r"\+\+|--", name) and any(each in names for each in operands):
+        return True
     is_word = re.fullmatch(r"[\w .-]+", name) is not None
-    return is_word and bool(get_close_matches(name.strip(), names, n=1, cutoff=0.8))
+    lower_case = [each.lower() for each in names]
+    return is_word and bool(get_close_matches(name.strip().lower(), lower_case, n=1, cutoff=0.8))
 
 
 def _written(placeholder: Placeholder, value: Value) -> str:
