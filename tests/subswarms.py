@@ -29,16 +29,16 @@ class Opened:
         self.group, self.index = group, index
 
     def __getattr__(self, name):
-        return getattr(self.group.subswarms[self.index], name)
+        return getattr(self.group.members[self.group.members.numbers[self.index]], name)
 
     def ask(self, method, *args, budget=10**9):
-        return self.group.handle(Request(0, [(method, args, budget)], False)).values[0]
+        return self.group.handle(Request(0, [], [(method, args, budget)], False)).values[0]
 
     def advance(self, until, **options):
         self.ask(SubswarmGroup.advance, until, **options)
 
     def summary(self):
-        return read_summaries(self.group.summaries())[self.index]
+        return read_summaries(self.group.members.summaries())[self.index]
 
     def copy_particles(self):
         return self.group.particles(self.number)
@@ -59,14 +59,16 @@ def member(rule, iterations=0, **settings):
 def opened(run_plan):
     """A coordinator, and its subswarms by number."""
     transport = LocalTransport(run_plan)
-    subswarms = [Opened(g, index) for g in transport.groups for index in range(len(g.subswarms))]
+    subswarms = [
+        Opened(g, index) for g in transport.groups for index in range(len(g.members.numbers))
+    ]
     return Coordinator(run_plan, transport), dict(enumerate(subswarms))
 
 
 def take_turns(coordinator):
     """Let the policies that are due act, with no iteration after that."""
-    coordinator._take_turns()
-    coordinator._groups.settle()
+    coordinator._turns.take(coordinator.iteration)
+    coordinator._groups.flush()
 
 
 def values(subswarm):

@@ -95,7 +95,7 @@ class Algorithm(Settings):
     @cached_property
     def names(self) -> list[str]:
         """Each subswarm's name. Those that would share one are numbered: `pso-0`, `pso-1`."""
-        return _numbered(self._groups)
+        return _numbered(self._labels)
 
     @cached_property
     def policy_names(self) -> list[str]:
@@ -104,7 +104,7 @@ class Algorithm(Settings):
     @cached_property
     def scopes(self) -> list[list[int]]:
         """The numbers of the subswarms that each policy sees."""
-        named = list(enumerate(zip(self.names, self._groups, strict=True)))
+        named = list(enumerate(zip(self.names, self._labels, strict=True)))
         return [
             [
                 n
@@ -115,9 +115,12 @@ class Algorithm(Settings):
         ]
 
     @cached_property
-    def _groups(self) -> list[str]:
-        groups = [rule.name or _RULES.label_of(rule) for rule in self.swarms]
-        return [g for g, rule in zip(groups, self.swarms, strict=True) for _ in range(rule.count)]
+    def _labels(self) -> list[str]:
+        """Each subswarm's name before it is numbered."""
+        labels = []
+        for rule in self.swarms:
+            labels += [rule.name or _RULES.label_of(rule)] * rule.count
+        return labels
 
     @model_validator(mode="after")
     def _check(self) -> "Algorithm":
@@ -129,13 +132,15 @@ class Algorithm(Settings):
             if total > limit:
                 raise SettingError(f"{total:,} {what}; the limit is {limit:,}", "swarms")
         for names in ([rule.name for rule in self.swarms if rule.name], self.names):
-            for name in (name for name, uses in Counter(names).items() if uses > 1):
-                raise SettingError(f"two subswarms are named {name!r}; rename one", "swarms")
-        known = list(dict.fromkeys(self._groups + self.names))
+            for name, uses in Counter(names).items():
+                if uses > 1:
+                    raise SettingError(f"two subswarms are named {name!r}; rename one", "swarms")
+        known = list(dict.fromkeys(self._labels + self.names))
         for number, policy in enumerate(self.policies):
             try:
-                for name in (name for name in policy.swarms or () if name not in known):
-                    raise SettingError(unknown_name("subswarm", name, known), "swarms")
+                for name in policy.swarms or ():
+                    if name not in known:
+                        raise SettingError(unknown_name("subswarm", name, known), "swarms")
                 policy.check([self.names[swarm] for swarm in self.scopes[number]])
             except InputError as error:
                 place = getattr(error, "location", ())

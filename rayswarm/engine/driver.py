@@ -4,7 +4,7 @@ import contextlib
 import logging
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,8 @@ from rayswarm.engine.idle import IdleNotice
 from rayswarm.engine.interrupts import Interrupts
 from rayswarm.engine.local import LocalExecutor
 from rayswarm.engine.plan import Plan
-from rayswarm.engine.search.coordinator import HALTED, Coordinator
+from rayswarm.engine.search.coordinator import HALTED, Stretch
+from rayswarm.engine.snapshot import evals_in
 from rayswarm.engine.state import Progress, RunState
 from rayswarm.engine.storage.checkpoint import (
     Checkpoint,
@@ -25,9 +26,8 @@ from rayswarm.engine.storage.checkpoint import (
 from rayswarm.engine.storage.evaluation_log import EvaluationLog, open_log
 from rayswarm.engine.storage.lock import locked
 from rayswarm.engine.storage.outline import outline_of
-from rayswarm.engine.storage.snapshot import evals_in
 from rayswarm.engine.storage.status_file import StatusFile
-from rayswarm.engine.storage.tables import Tables
+from rayswarm.engine.tables import Tables
 from rayswarm.errors import InputError, RunError
 from rayswarm.problems.objective import Failure
 from rayswarm.swarms.swarm import read_summaries
@@ -40,12 +40,14 @@ CHECKPOINT_SECONDS = 30.0
 # The workers wait between two stretches, for about 5 ms on Ray.
 _STRETCH_SECONDS = 0.5
 # Each subswarm adds to that wait, so with thousands of them a stretch is up to three times as long.
-_SUBSWARMS_PER_STRETCH, _MOST_STRETCHES = 600, 3
+_SUBSWARMS_PER_STRETCH, _MOST_LONGER = 600, 3
 # Snapshots, checkpoints and displays each take at most this share of the time.
-_SAVING_SHARE = 0.02
-_SNAPSHOT_SECONDS_PER_SUBSWARM = 1e-4  # Until one has been timed.
+_CHORE_SHARE = 0.02
+_SECONDS_BETWEEN_DISPLAYS = 0.1
+# Until a snapshot has been timed, each subswarm beyond a few is expected to add this much to it.
+_FEW, _SNAPSHOT_SECONDS_PER_SUBSWARM = 16, 1e-4
 # A failure is not bad luck if the run gets nowhere this many times in a row.
-_MOST_ATTEMPTS = 5
+_MOST_LOSSES_IN_A_ROW = 5
 # Logged tables are merged once they have this many parts, or rows of edges.
 _MOST_PARTS, _MOST_EDGE_ROWS = 256, 1_000_000
 
@@ -121,24 +123,32 @@ def _holds_work(directory: Path) -> bool:
 
 
 class _Cadence:
-    """Says when something is next worth its cost."""
+    """Times a recurring chore, and says when it is next worth its cost."""
 
     def __init__(self, expected_seconds: float = 0.0) -> None:
         self._ended, self._took = time.perf_counter(), expected_seconds
 
     def due(self, interval: float) -> bool:
-        return time.perf_counter() - self._ended >= max(interval, self._took / _SAVING_SHARE)
+        return time.perf_counter() - self._ended >= max(interval, self._took / _CHORE_SHARE)
 
-    def do(self, action: Callable[[], Any]) -> Any:
+    @contextlib.contextmanager
+    def timed(self) -> Iterator[None]:
         began = time.perf_counter()
-        value = action()
+        yield
         self._ended = time.perf_counter()
         self._took = self._ended - began
-        return value
 
 
 class Driver:
-    """Takes a run from a checkpoint to its end, and back to its last snapshot after each loss."""
+    """Takes a run from a checkpoint to its end, and back to its last snapshot after each loss.
+
+    It calls the executor for one *stretch* of rounds after another. Between two, it asks the
+    callback, updates the displays, and takes snapshots and checkpoints.
+
+    Attributes:
+        wants_stop: The user's callback.
+        watch: Gets the progress about twice a second.
+    """
 
     checkpoint_every = CHECKPOINT_SECONDS
 
@@ -159,40 +169,101 @@ class Driver:
         self._saved, self._directory, self._quiet = saved, directory, quiet
         self._written: Checkpoint | None = None
         self._state = RunState.of_snapshot(plan, saved.snapshot, saved.tables)
-        self._status_file = directory and StatusFile(directory)
-        self._snapshots = _Cadence((len(plan.sizes) - 16) * _SNAPSHOT_SECONDS_PER_SUBSWARM)
+        self._status_file = StatusFile(directory) if directory else None
+        self._idle_notice = IdleNotice(executor)
+        self._snapshots = _Cadence((len(plan.sizes) - _FEW) * _SNAPSHOT_SECONDS_PER_SUBSWARM)
         self._writes, self._displays = _Cadence(), _Cadence()
-        self._attempts = 0
-        self._heard = -1  # The last iteration that the callback has seen.
-        self._told_to_stop = False
-        self._furthest_loss = self._furthest_kept = 0  # In evaluations.
         self._began: float | None = None
-        self._shown: set[str] = set()  # Kinds of failure.
-        self._idle = IdleNotice(executor)
+        self._called_back_at = -1  # The last iteration that the callback has seen,
+        self._callback_said_stop = False  # and its answer.
+        self._losses_in_a_row = 0
+        self._evals_at_loss = 0  # The furthest that the run had come at any loss,
+        self._evals_kept = 0  # and the most that its snapshot and log held then.
+        self._shown_failures: set[str] = set()
 
     def run(self) -> RunState:
         try:
-            self._write()
-            self._beat(self._state)
-            self._persevere()
-            self._write()  # First, since closing Ray can outlast a preempted machine's notice.
+            self._write_checkpoint()
+            self._update_status_file(self._state)
+            self._run_with_recovery()
+            # Before closing Ray, which can take longer than a preempted machine has.
+            self._write_checkpoint()
         except BaseException:
             with contextlib.suppress(RunError):  # The first cause is the one to report.
-                self._write()
+                self._write_checkpoint()
             raise
         finally:
             self._executor.close()
-            self.log.flush()
         redone = self._saved.redone_evals + self._executor.redone_evals
         return replace(self._state, redone_evals=redone)
 
     def should_halt(self) -> bool:
+        """It is asked during long stretches, so it keeps the displays alive too."""
         if self._displays.due(2 * _STRETCH_SECONDS) and self._began is not None:
-            self._displays.do(lambda: self._display(self.so_far()))
+            with self._displays.timed():
+                self._display(self.so_far())
         return self._outside_stop() is not None
 
     def so_far(self) -> RunState:
         return self._state.with_later(self.log.recent())
+
+    def _run_with_recovery(self) -> None:
+        while True:
+            try:
+                with self._interrupts.breakable():
+                    return self._run_from_snapshot()
+            except WorkersLost as loss:
+                stop = self._outside_stop()
+                if stop is None:
+                    self._count_loss(loss)
+                    continue
+            except KeyboardInterrupt:
+                stop = HALTED
+            self._state = replace(self.so_far(), stop=stop, interrupted=stop == HALTED)
+            return
+
+    def _run_from_snapshot(self) -> None:
+        executor, logged = self._executor, self._saved.tables
+        executor.start(self._plan, self._saved.snapshot, self)
+        self._interrupts.claim()
+        self._began = self._began or time.perf_counter()
+        stop, seconds = None, 0.0  # The first stretch is short, to have a best point soon.
+        while stop is None:
+            stretch = executor.proceed(seconds)
+            logged = _with_part(logged, stretch.tables)
+            self._state = RunState(
+                self._plan,
+                read_summaries(stretch.summaries),
+                stretch.champion,
+                logged,
+                failures=stretch.failures,
+                examples=stretch.examples,
+            )
+            stop = self._reason_to_stop(stretch)
+            self._show_failures(stretch.examples)
+            if stop or self._displays.due(_SECONDS_BETWEEN_DISPLAYS):
+                with self._displays.timed():
+                    self._display(self._state)
+            if stretch.stop != HALTED:
+                self._save_if_due(logged, final=stop is not None)
+            seconds = self._stretch_seconds()
+        found = executor.optima()
+        self._state = replace(self._state, stop=stop, found=found, interrupted=stop == HALTED)
+
+    def _stretch_seconds(self) -> float:
+        longer = min(max(1, len(self._plan.sizes) / _SUBSWARMS_PER_STRETCH), _MOST_LONGER)
+        return min(longer * _STRETCH_SECONDS, self._seconds_left())
+
+    def _reason_to_stop(self, stretch: Stretch) -> str | None:
+        state, stop = self._state, stretch.stop
+        # After a roll-back the callback is not asked again about what it has already seen.
+        if stretch.checked and state.nit > self._called_back_at:
+            self._called_back_at, self._callback_said_stop = state.nit, self.wants_stop(state)
+        if stop is None and self._callback_said_stop and state.nit >= self._called_back_at:
+            return "stopped by the callback"
+        if stop in (None, HALTED):
+            return self._outside_stop() or stop
+        return stop
 
     def _outside_stop(self) -> str | None:
         if self._interrupts.requested:
@@ -205,67 +276,21 @@ class Driver:
     def _seconds_left(self) -> float:
         return (self._plan.max_time or math.inf) - self._elapsed()
 
-    def _persevere(self) -> None:
-        while True:
-            try:
-                with self._interrupts.breakable():
-                    return self._attempt()
-            except WorkersLost as loss:
-                if (stop := self._outside_stop()) is None:
-                    self._count_loss(loss)
-                    continue
-            except KeyboardInterrupt:
-                stop = HALTED
-            self._state = replace(self.so_far(), stop=stop, interrupted=stop == HALTED)
-            return
-
-    def _attempt(self) -> None:
-        """Go from the last snapshot to the end."""
-        plan, executor = self._plan, self._executor
-        logged = self._saved.tables
-        executor.start(plan, self._saved.snapshot, self)
-        self._interrupts.claim()
-        self._began = self._began or time.perf_counter()
-        stop, seconds = None, 0.0  # The first stretch is short, to have a best point soon.
-        while stop is None:
-            stretch = executor.call(Coordinator.proceed, seconds)
-            logged = (*logged, stretch.tables)
-            if len(logged) > min(_MOST_PARTS, _MOST_EDGE_ROWS / (1 + len(stretch.tables.edges))):
-                logged = (Tables.merged(logged),)
-            summaries, stop = read_summaries(stretch.summaries), stretch.stop
-            failures: Any = {"failures": stretch.failures, "examples": stretch.examples}
-            self._state = state = RunState(plan, summaries, stretch.champion, logged, **failures)
-            if stretch.checked and state.nit > self._heard:
-                self._heard, self._told_to_stop = state.nit, self.wants_stop(state)
-            if self._told_to_stop and state.nit >= self._heard:
-                stop = stop or "stopped by the callback"
-            stretches = min(max(1, len(summaries) / _SUBSWARMS_PER_STRETCH), _MOST_STRETCHES)
-            seconds = min(stretches * _STRETCH_SECONDS, self._seconds_left())
-            if stop in (None, HALTED):
-                stop = self._outside_stop() or stop
-            self._show_failures(state.examples)
-            if stop or self._displays.due(0.1):
-                self._displays.do(lambda: self._display(self._state))
-            if stretch.stop != HALTED:
-                self._keep_safe(logged, final=stop is not None)
-        found = executor.call(Coordinator.optima)
-        self._state = replace(state, stop=stop, found=found, interrupted=stop == HALTED)
-
     def _display(self, state: RunState) -> None:
         self._show_failures(state.examples)
-        self._beat(state)
-        self._idle.look(self._elapsed(), state.nfev)
+        self._update_status_file(state)
+        self._idle_notice.look(self._elapsed(), state.nfev)
         if self.watch and state.summaries:
             self.watch(state.progress(self._elapsed()))
 
-    def _beat(self, state: RunState) -> None:
+    def _update_status_file(self, state: RunState) -> None:
         if self._status_file:
             self._status_file.update(state, self._elapsed(), self._executor.workers())
 
     def _show_failures(self, examples: Mapping[str, Failure]) -> None:
         for kind, failure in examples.items():
-            if kind not in self._shown and failure.traceback and not self._quiet:
-                self._shown.add(kind)
+            if kind not in self._shown_failures and failure.traceback and not self._quiet:
+                self._shown_failures.add(kind)
                 logging.getLogger("rayswarm").warning(
                     "An evaluation failed, and counts as NaN. Later ones with %s are only "
                     "counted.\n%s",
@@ -273,38 +298,52 @@ class Driver:
                     failure.traceback.rstrip(),
                 )
 
-    def _keep_safe(self, logged: tuple[Tables, ...], final: bool) -> None:
-        needed = self._directory is not None or (self._executor.fallible and not final)
-        # After a loss, whatever it costs, until the run is past the point where it failed.
-        if needed and (final or self._attempts or self._snapshots.due(0.0)):
-            snapshot = self._snapshots.do(lambda: self._executor.call(Coordinator.snapshot))
-            if sum(evals := evals_in(snapshot)) > self._furthest_loss:
-                self._attempts = 0
-            self._saved = self._saved._replace(snapshot=snapshot, tables=logged)
-            self.log.forget(evals)
-        elif not needed:
+    def _save_if_due(self, logged: tuple[Tables, ...], final: bool) -> None:
+        may_go_back = self._directory is not None or (self._executor.fallible and not final)
+        if not may_go_back:
             self.log.forget([summary.evals for summary in self._state.summaries])
-        # The first comes early, since a run that will be killed gives no notice.
+            return
+        # After a loss it is taken whatever it costs, until the run is past where it failed.
+        if final or self._losses_in_a_row or self._snapshots.due(0.0):
+            with self._snapshots.timed():
+                snapshot = self._executor.snapshot()
+            self._saved = self._saved._replace(snapshot=snapshot, tables=logged)
+            self.log.forget(evals_in(snapshot))
+            if sum(evals_in(snapshot)) > self._evals_at_loss:
+                self._losses_in_a_row = 0
+        # The first checkpoint comes early, since a run that will be killed gives no notice.
         first = self._written is None or self._written.snapshot is None
         if not final and self._writes.due(0.0 if first else self.checkpoint_every):
-            self._writes.do(self._write)
+            with self._writes.timed():
+                self._write_checkpoint()
 
     def _count_loss(self, loss: WorkersLost) -> None:
-        saved, recent = self._saved, self.log.recent()
-        kept = sum(evals_in(saved.snapshot)) + (0 if recent is None else len(recent.table))
-        if loss.unlogged and kept > self._furthest_kept:  # A slow run's progress is in its log.
-            self._attempts = 0
-        self._furthest_kept = max(self._furthest_kept, kept)
-        self._attempts += 1
-        if self._attempts >= _MOST_ATTEMPTS:
-            raise RunError(f"the run failed {self._attempts} times in a row: {loss}") from loss
+        """Raises if the run keeps failing without getting any further."""
+        recent = self.log.recent()
+        kept = sum(evals_in(self._saved.snapshot)) + (0 if recent is None else len(recent.table))
+        if loss.unlogged and kept > self._evals_kept:  # A slow run's progress is in its log.
+            self._losses_in_a_row = 0
+        self._evals_kept = max(self._evals_kept, kept)
+        if not loss.preempted:
+            self._losses_in_a_row += 1
+        if self._losses_in_a_row >= _MOST_LOSSES_IN_A_ROW:
+            count = self._losses_in_a_row
+            raise RunError(f"the run failed {count} times in a row: {loss}") from loss
         reached = max(loss.spent or 0, self._state.nfev, kept)
+        self._evals_at_loss = max(self._evals_at_loss, reached)
         lost = reached - kept if loss.unlogged is None else min(reached - kept, loss.unlogged)
-        self._furthest_loss = max(self._furthest_loss, reached)
-        self._saved = saved._replace(redone_evals=saved.redone_evals + lost)
+        self._saved = self._saved._replace(redone_evals=self._saved.redone_evals + lost)
 
-    def _write(self) -> None:
+    def _write_checkpoint(self) -> None:
+        """The log goes first, so that it never lacks what a checkpoint reflects."""
         self.log.flush()
         if self._directory is not None and self._saved is not self._written:
             write_checkpoint(self._directory, self._saved)
             self._written = self._saved
+
+
+def _with_part(logged: tuple[Tables, ...], part: Tables) -> tuple[Tables, ...]:
+    parts = (*logged, part)
+    if len(parts) > min(_MOST_PARTS, _MOST_EDGE_ROWS / (1 + len(part.edges))):
+        return (Tables.merged(parts),)
+    return parts

@@ -1,17 +1,15 @@
 """Where the coordinator and the subswarms run."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
+from typing import Protocol
 
 from rayswarm.engine.plan import Plan
-from rayswarm.engine.search.coordinator import Coordinator
+from rayswarm.engine.search.coordinator import Stretch
+from rayswarm.engine.snapshot import Snapshot
 from rayswarm.engine.state import RunState
 from rayswarm.engine.storage.evaluation_log import EvaluationLog
 from rayswarm.errors import RunError
-
-Arguments = ParamSpec("Arguments")
-Value = TypeVar("Value")
+from rayswarm.numerics.arrays import Floats
 
 
 class WorkersLost(RunError):
@@ -20,11 +18,12 @@ class WorkersLost(RunError):
     Attributes:
         spent: The evaluations made or under way by then, if that is known.
         unlogged: The most of them that can be missing from the log, if it was in use.
+        preempted: A whole node went away, so the run itself is not to blame.
     """
 
-    def __init__(self, cause: str, spent: int | None = None) -> None:
+    def __init__(self, cause: str, spent: int | None = None, preempted: bool = False) -> None:
         super().__init__(cause)
-        self.spent = spent
+        self.spent, self.preempted = spent, preempted
         self.unlogged: int | None = None
 
 
@@ -40,7 +39,7 @@ class Observer(Protocol):
 
 
 class Executor(ABC):
-    """Keeps a coordinator and its groups of subswarms somewhere."""
+    """Keeps a `Coordinator` and its groups of subswarms somewhere, and passes on calls to it."""
 
     # Whether it can raise `WorkersLost`, so that snapshots are worth taking.
     fallible = True
@@ -48,17 +47,19 @@ class Executor(ABC):
     redone_evals = 0
 
     @abstractmethod
-    def start(self, plan: Plan, snapshot: dict[str, Any] | None, observer: Observer) -> None:
-        """Set up a `Coordinator` and its subswarms, in place of any earlier ones."""
+    def start(self, plan: Plan, snapshot: Snapshot | None, observer: Observer) -> None:
+        """Set up a coordinator and its subswarms, in place of any earlier ones."""
 
     @abstractmethod
-    def call(
-        self,
-        method: Callable[Concatenate[Coordinator, Arguments], Value],
-        *args: Arguments.args,
-        **kwargs: Arguments.kwargs,
-    ) -> Value:
-        """Call a method of the coordinator."""
+    def proceed(self, seconds: float) -> Stretch: ...
+
+    @abstractmethod
+    def snapshot(self) -> Snapshot:
+        """When it returns, the log has every evaluation that the snapshot reflects."""
+
+    @abstractmethod
+    def optima(self) -> tuple[Floats, Floats]:
+        """The last call of a run. When it returns, the log has every evaluation."""
 
     @abstractmethod
     def close(self) -> None:
@@ -69,5 +70,9 @@ class Executor(ABC):
         return 1, 1
 
     def capacity(self) -> int:
-        """How many evaluations it could run at once, if a search offered them."""
+        """How many evaluations it could run at once right now, if a search offered them."""
         return 1
+
+    def await_capacity(self) -> int:
+        """`capacity`, once that is at least 1."""
+        return self.capacity()

@@ -1,37 +1,41 @@
 """The whole run in the caller's process."""
 
 from collections.abc import Callable
-from typing import Any
 
 from rayswarm.engine.evaluation.batch import Evaluator, InPlace
 from rayswarm.engine.evaluation.log import Records
 from rayswarm.engine.executor import Executor, Observer
 from rayswarm.engine.plan import Plan
-from rayswarm.engine.search.coordinator import Coordinator
+from rayswarm.engine.search.coordinator import Coordinator, Stretch
 from rayswarm.engine.search.group import SubswarmGroup
 from rayswarm.engine.search.messages import Report, Request
+from rayswarm.engine.snapshot import Snapshot
+from rayswarm.numerics.arrays import Floats
 
 
 class LocalTransport:
-    """Holds the groups itself: as many as `parts` hosts would have.
+    """Holds the groups itself, and answers each request by a plain call.
 
-    Without an evaluator the objective is called in place, by the kernels if it is compiled.
+    Args:
+        actors: The subswarms are grouped as they would be for this many.
+        evaluator: Without one the objective is called in place, by the kernels if it is compiled.
+        record: Gets the records of finished evaluations.
     """
 
-    turns = 1.0
+    shifts = 1.0
 
     def __init__(
         self,
         plan: Plan,
-        parts: int = 1,
+        actors: int = 1,
         evaluator: Evaluator | None = None,
-        should_halt: Callable[[], bool] = bool,
-        keep: Callable[[Records], None] | None = None,
+        should_halt: Callable[[], bool] = lambda: False,
+        record: Callable[[Records], None] | None = None,
     ) -> None:
         native = evaluator is None and plan.objective.native() is not None
         evaluator = evaluator or InPlace(plan.objective, should_halt)
-        self.ranges = [numbers for host in plan.split(parts) for numbers in host]
-        self.groups = [SubswarmGroup(plan, own, evaluator, native, keep) for own in self.ranges]
+        self.ranges = [numbers for own in plan.split(actors) for numbers in own]
+        self.groups = [SubswarmGroup(plan, own, evaluator, native, record) for own in self.ranges]
         self._reports: list[Report] = []
 
     def send(self, requests: list[Request]) -> None:
@@ -44,23 +48,29 @@ class LocalTransport:
 
 
 class LocalExecutor(Executor):
-    """Calls the coordinator directly."""
+    """Runs the coordinator and the subswarms in the caller's process."""
 
     fallible = False
 
     _plan: Plan | None = None
 
-    def start(self, plan: Plan, snapshot: dict[str, Any] | None, observer: Observer) -> None:
+    def start(self, plan: Plan, snapshot: Snapshot | None, observer: Observer) -> None:
         self._plan = plan
         transport = self.transport(plan, observer)
         self._coordinator = Coordinator(plan, transport, snapshot, observer.log.recent())
 
     def transport(self, plan: Plan, observer: Observer) -> LocalTransport:
-        keep = observer.log.add if plan.record_evaluations else None
-        return LocalTransport(plan, should_halt=observer.should_halt, keep=keep)
+        record = observer.log.add if plan.record_evaluations else None
+        return LocalTransport(plan, should_halt=observer.should_halt, record=record)
 
-    def call(self, method: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
-        return method(self._coordinator, *args)
+    def proceed(self, seconds: float) -> Stretch:
+        return self._coordinator.proceed(seconds)
+
+    def snapshot(self) -> Snapshot:
+        return self._coordinator.snapshot()
+
+    def optima(self) -> tuple[Floats, Floats]:
+        return self._coordinator.optima()
 
     def close(self) -> None:
         if self._plan is not None:

@@ -20,10 +20,11 @@ def merge_optima(
     rules. What one subswarm reports as distinct stays so: each point absorbs at most one of them.
 
     Args:
-        champion: The note of the best point of the run.
+        champion: The point record of the best point of the run.
         found: For each subswarm, what its rule's `optima` returned.
     """
-    reports = {_CHAMPION: (champion[None, POINT:], champion[None, [VIOLATION, VALUE]])}
+    point = champion[None, POINT : POINT + plan.objective.space.dim]
+    reports = {_CHAMPION: (point, champion[None, [VIOLATION, VALUE]])}
     reports |= {swarm: report for swarm, report in enumerate(found) if report is not None}
     points, fitness = map(np.concatenate, zip(*reports.values(), strict=True))
     sources = np.repeat(list(reports), [len(report[0]) for report in reports.values()])

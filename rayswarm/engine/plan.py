@@ -8,11 +8,11 @@ from itertools import pairwise
 import numpy as np
 
 from rayswarm.engine.algorithm import Algorithm
-from rayswarm.engine.evaluation.cache import VIOLATION, X
+from rayswarm.engine.evaluation.cache import KnownPoints
 from rayswarm.errors import InputError
 from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.fitness import ranking
-from rayswarm.policies.policy import Relaxed
+from rayswarm.policies.policy import Policy, Relaxed, shared_setting
 from rayswarm.problems.objective import Objective
 
 __all__ = ["Algorithm", "Plan"]
@@ -31,7 +31,7 @@ class Plan:
         stall: Stop after this many iterations without a gain of more than `stall_tol`.
         check_every: Iterations between checks of `target`, `stall` and a callback.
         x0: `(n, D)` in true coordinates. The first subswarm starts from them.
-        known: Rows of the archive. The first subswarm starts from the best of them too.
+        known: Points whose values were given. The first subswarm starts from the best of them too.
         estimator: In a noisy run, the subswarm whose champion is the answer once it signals a
             standard error.
         planned_iterations: Where schedules end. The default follows from the budget.
@@ -53,7 +53,7 @@ class Plan:
     record_positions: bool = False
     record_evaluations: bool = False
     cache: bool = False
-    known: Floats | None = None
+    known: KnownPoints | None = None
     estimator: int | None = None
     planned_iterations: int = 0
     longest_round: int | None = None
@@ -70,10 +70,9 @@ class Plan:
             if rule.neighborhood.endswith("completing") and size > MAX_COMPLETING:
                 raise InputError(f"a completing neighborhood takes {MAX_COMPLETING:,} particles")
         if not self.planned_iterations:
-            costs = (
-                r.most_evaluations(n, dim) for r, n in zip(rules, self.sizes, strict=True) if n
-            )
-            affordable = self.max_evals // max(1, sum(costs))
+            pairs = zip(rules, self.sizes, strict=True)
+            cost = sum(rule.most_evaluations(size, dim) for rule, size in pairs if size)
+            affordable = self.max_evals // max(1, cost)
             planned = max(1, min(affordable, self.max_iter or affordable))
             object.__setattr__(self, "planned_iterations", planned)
 
@@ -104,14 +103,44 @@ class Plan:
         return 1000 + 20 * self.max_evals
 
     @cached_property
-    def reporters(self) -> set[int]:
-        """The subswarms whose improvements some policy reads."""
-        pairs = zip(self.algorithm.policies, self.algorithm.scopes, strict=True)
-        return {swarm for policy, scope in pairs if policy.reads_improvements for swarm in scope}
+    def staggered(self) -> list[bool]:
+        """For each policy, whether it acts without waiting for all subswarms to be in step."""
+        return [isinstance(each, Relaxed) and each.staggered for each in self.algorithm.policies]
 
     @cached_property
     def asynchronous(self) -> bool:
-        return any(isinstance(p, Relaxed) and p.mode == "async" for p in self.algorithm.policies)
+        return any(map(_is_asynchronous, self.algorithm.policies))
+
+    @cached_property
+    def delays(self) -> list[int]:
+        """How many iterations each policy's mail takes."""
+        policies = self.algorithm.policies
+        return [0 if _is_asynchronous(each) else shared_setting(each, "delay") for each in policies]
+
+    @cached_property
+    def leaders(self) -> dict[int, int]:
+        """By staggered policy, the subswarm whose every improvement guides the others, if any."""
+        algorithm, leaders = self.algorithm, {}
+        for number, policy in enumerate(algorithm.policies):
+            if isinstance(policy, Relaxed) and policy.staggered:
+                scope = algorithm.scopes[number]
+                leader = policy.leader([algorithm.names[swarm] for swarm in scope])
+                if leader is not None:
+                    leaders[number] = scope[leader]
+        return leaders
+
+    @cached_property
+    def improvement_readers(self) -> list[int]:
+        """The policies that read improvements at their turns."""
+        policies = enumerate(self.algorithm.policies)
+        return [n for n, each in policies if each.reads_improvements and not self.staggered[n]]
+
+    @cached_property
+    def reporters(self) -> set[int]:
+        """The subswarms whose improvements some policy needs."""
+        scopes = self.algorithm.scopes
+        read = {swarm for number in self.improvement_readers for swarm in scopes[number]}
+        return read | set(self.leaders.values())
 
     @property
     def refill(self) -> int:
@@ -147,32 +176,38 @@ class Plan:
         """Where the first subswarm starts, in search coordinates."""
         given = [] if self.x0 is None else [self.x0]
         if self.known is not None:
-            best = ranking(self.known[:, VIOLATION:X])[: max(1, self.sizes[0] - len(given))]
-            given.insert(0, self.known[best, X:])
+            best = ranking(self.known["fitness"])[: max(1, self.sizes[0] - len(given))]
+            given.insert(0, self.known["point"][best])
         return self.objective.space.encode(np.concatenate(given)) if given else None
 
     def first_cost(self, numbers: range) -> int:
         """The most evaluations that these subswarms take to start."""
-        given = 0 if self.first_points is None or numbers.start else len(self.first_points)
-        return sum(self.sizes[numbers.start : numbers.stop]) + max(0, given - self.sizes[0])
+        cost = sum(self.sizes[numbers.start : numbers.stop])
+        if numbers.start == 0 and self.first_points is not None:
+            cost += max(0, len(self.first_points) - self.sizes[0])
+        return cost
 
-    def split(self, hosts: int) -> list[list[range]]:
-        """The groups of each host: runs of consecutive subswarms, with about equal particles.
+    def split(self, actors: int) -> list[list[range]]:
+        """The groups of each actor: runs of consecutive subswarms, with about equal particles.
 
         Consecutive islands are neighbors in the built-in topologies, so few edges are cut. A leader
         is a group by itself, since its followers wait for it.
         """
         count = len(self.sizes)
-        weights = np.cumsum([0, *(max(1, size) for size in self.sizes)])
+        particles_before = np.cumsum([0, *(max(1, size) for size in self.sizes)])
         ends = [0]
-        for left in range(min(hosts, count), 0, -1):
-            even = weights[ends[-1]] + (weights[-1] - weights[ends[-1]]) / left
-            nearest = int(np.abs(weights - even).argmin())
+        for left in range(min(actors, count), 0, -1):
+            taken = particles_before[ends[-1]]
+            even = taken + (particles_before[-1] - taken) / left
+            nearest = int(np.abs(particles_before - even).argmin())
+            # Each actor gets at least one subswarm.
             ends.append(min(max(nearest, ends[-1] + 1), count - left + 1))
         cuts = set(ends)
-        for policy, scope in zip(self.algorithm.policies, self.algorithm.scopes, strict=True):
-            if isinstance(policy, Relaxed):
-                leader = policy.leader([self.algorithm.names[swarm] for swarm in scope])
-                cuts |= set() if leader is None else {scope[leader], scope[leader] + 1}
+        for leader in self.leaders.values():
+            cuts |= {leader, leader + 1}
         groups = [range(*pair) for pair in pairwise(sorted(cuts))]
         return [[own for own in groups if a <= own.start < b] for a, b in pairwise(ends)]
+
+
+def _is_asynchronous(policy: Policy) -> bool:
+    return isinstance(policy, Relaxed) and policy.mode == "async"

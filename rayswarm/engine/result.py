@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.optimize import OptimizeResult
 
 from rayswarm.engine.state import RunState
-from rayswarm.engine.storage.tables import EDGES, HISTORY, POSITIONS
+from rayswarm.engine.tables import EDGES, HISTORY, POSITIONS
 from rayswarm.numerics.arrays import Floats
 from rayswarm.problems.labels import label_of
 from rayswarm.problems.named import params_of

@@ -9,18 +9,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rayswarm.engine.evaluation import cache, log
 from rayswarm.engine.evaluation.log import Records
 from rayswarm.engine.optima import merge_optima
 from rayswarm.engine.plan import Plan
-from rayswarm.engine.storage.snapshot import summaries_in
-from rayswarm.engine.storage.tables import NewRows, Tables
+from rayswarm.engine.snapshot import Snapshot, summaries_in
+from rayswarm.engine.tables import NewRows, Tables
 from rayswarm.numerics.arrays import Floats
-from rayswarm.numerics.fitness import ranking
+from rayswarm.numerics.fitness import NO_FITNESS, ranking
 from rayswarm.problems.objective import Failure
-from rayswarm.swarms.swarm import HISTORY_WIDTH, POINT, SOURCE, VALUE, VIOLATION, Summary
+from rayswarm.swarms.swarm import (
+    HISTORY_WIDTH,
+    POINT,
+    SOURCE,
+    VALUE,
+    VIOLATION,
+    PointRecord,
+    Summary,
+)
 
-_UNBORN = Summary(0, 0, 0, np.inf, np.inf, 0.0, np.inf, np.inf, 0, False, 0, 0.0, False, 0)
+_NOT_STARTED = Summary(0, 0, 0, np.inf, np.inf, 0.0, np.inf, np.inf, 0, False, 0, 0.0, False, 0)
 
 
 class Progress(NamedTuple):
@@ -43,7 +50,7 @@ class RunState:
 
     plan: Plan
     summaries: list[Summary]
-    champion: Floats
+    champion: PointRecord
     logged: tuple[Tables, ...] = ()
     stop: str | None = None
     found: tuple[Floats, Floats] | None = None  # The merged optima, in search coordinates.
@@ -55,65 +62,62 @@ class RunState:
 
     @classmethod
     def before_start(cls, plan: Plan) -> "RunState":
-        space = plan.objective.space
-        champion = np.concatenate([np.full(POINT, -1.0), space.start_low])
-        champion[[VIOLATION, VALUE]] = np.inf
-        return cls(plan, [], champion)
+        no_outputs = np.full(len(plan.objective.outputs), np.nan)
+        point = plan.objective.space.start_low
+        return cls(plan, [], _point_record(-1, NO_FITNESS, point, no_outputs))
 
     @classmethod
     def of_snapshot(
-        cls, plan: Plan, snapshot: dict[str, Any] | None, logged: tuple[Tables, ...]
+        cls, plan: Plan, snapshot: Snapshot | None, logged: tuple[Tables, ...]
     ) -> "RunState":
         if snapshot is None:
             return cls.before_start(plan)
         summaries, swarms = summaries_in(snapshot), snapshot["swarms"]
         best = min(range(len(swarms)), key=lambda swarm: summaries[swarm].rank)
-        failures = sum((Counter(swarm.get("failures")) for swarm in swarms), Counter[str]())
+        failures = sum((Counter(swarm["failures"]) for swarm in swarms), Counter[str]())
         return cls(plan, summaries, swarms[best]["arrays"]["champion"], logged, failures=failures)
 
-    def with_best_of(self, known: Floats) -> "RunState":
-        """Of a run that has not taken in its known points yet, which are rows of the archive."""
-        best = known[ranking(known[:, cache.VIOLATION : cache.X])[0]]
-        champion, x = self.champion.copy(), best[cache.X :].copy()
-        champion[[VIOLATION, VALUE]] = best[cache.VIOLATION : cache.X]
-        champion[POINT:] = self.plan.objective.space.encode(x)
+    def with_best_of(self, rows: np.ndarray) -> "RunState":
+        """With the best of these known points or log records as its champion, if that gains."""
+        best = rows[ranking(rows["fitness"])[0]]
+        if not tuple(best["fitness"]) < (self.champion[VIOLATION], self.champion[VALUE]):
+            return self
+        x = best["point"].copy()
+        point = self.plan.objective.space.encode(x[None])[0]
+        champion = _point_record(best["swarm"], best["fitness"], point, best["outputs"])
         return replace(self, champion=champion, logged_x=x)
 
     def with_later(self, records: Records | None) -> "RunState":
         """With the logged evaluations that the subswarms have not accounted for."""
         if records is None:
             return self
-        summaries = list(self.summaries) or [_UNBORN] * len(self.plan.sizes)
-        swarms = records.table[:, log.SWARM].astype(np.int64)
-        keys = np.column_stack([swarms, records.table[:, log.NUMBER]])
-        later = np.unique(keys, axis=0, return_index=True)[1]
-        later = later[keys[later, 1] >= np.array([each.evals for each in summaries])[swarms[later]]]
-        records, swarms = records.take(later), swarms[later]
-        champion, x = self.champion.copy(), self.logged_x
-        for swarm in np.unique(swarms).tolist():
-            rows, old = records.table[swarms == swarm], summaries[swarm]
-            best = rows[np.lexsort((rows[:, log.VALUE], rows[:, log.VIOLATION]))[0]]
-            fitness = float(best[log.VIOLATION]), float(best[log.VALUE])
-            summaries[swarm] = old._replace(
-                iteration=max(old.iteration, int(rows[:, log.ITERATION].max())),
-                evals=old.evals + len(rows),
-                nan_count=old.nan_count + int((rows[:, log.VIOLATION] == np.inf).sum()),
-                **dict(zip(("violation", "best"), min(fitness, old.fitness), strict=True)),
-            )
-            if fitness < (champion[VIOLATION], champion[VALUE]):
-                champion[:POINT], x = -1, best[log.X :].copy()
-                champion[[SOURCE, VIOLATION, VALUE]] = swarm, *fitness
-                champion[POINT:] = self.plan.objective.space.encode(x[None])[0]
+        summaries = list(self.summaries) or [_NOT_STARTED] * len(self.plan.sizes)
+        keys = np.column_stack([records.table["swarm"], records.table["number"]]).astype(np.int64)
+        distinct = np.unique(keys, axis=0, return_index=True)[1]
+        swarms, numbers = keys[distinct].T
+        accounted_for = np.array([summary.evals for summary in summaries])
+        records = records.take(distinct[numbers >= accounted_for[swarms]])
+        if not records.nodes:
+            return self
+        table = records.table
+        for swarm in np.unique(table["swarm"]).astype(np.int64).tolist():
+            summaries[swarm] = _with_records(summaries[swarm], table[table["swarm"] == swarm])
         failures = Counter(self.failures) + Counter(f.kind for f in records.failures.values())
         examples = {f.kind: f for f in records.failures.values()} | dict(self.examples)
-        changes: dict[str, Any] = {"failures": failures, "examples": examples, "logged_x": x}
-        return replace(self, summaries=summaries, champion=champion, **changes)
+        state = replace(self, summaries=summaries, failures=failures, examples=examples)
+        return state.with_best_of(table)
 
     @property
     def x(self) -> Floats:
         if self.logged_x is not None:
             return self.logged_x
-        return self.plan.objective.space.decode(self.champion[POINT:])
+        space = self.plan.objective.space
+        return space.decode(self.champion[POINT : POINT + space.dim])
+
+    @property
+    def outputs(self) -> Floats:
+        """`(M,)`: the objective's outputs at `x`."""
+        return self.champion[POINT + self.plan.objective.space.dim :]
 
     @property
     def fun(self) -> float:
@@ -122,7 +126,8 @@ class RunState:
     @property
     def fun_stderr(self) -> float | None:
         """None without noise, and NaN while `fun` is a single sample."""
-        if (own := self.plan.estimator) is None:
+        own = self.plan.estimator
+        if own is None:
             return None
         if not self.summaries or self.summaries[own].best != self.champion[VALUE]:
             return math.nan
@@ -221,3 +226,23 @@ class RunState:
             [summary.size for summary in self.summaries],
             bests.tolist(),
         )
+
+
+def _point_record(source: float, fitness: Any, point: Floats, outputs: Floats) -> PointRecord:
+    """Of a point that no particle is known to hold."""
+    record = np.concatenate([np.full(POINT, -1.0), point, outputs])
+    record[[SOURCE, VIOLATION, VALUE]] = source, *fitness
+    return record
+
+
+def _with_records(summary: Summary, table: np.ndarray) -> Summary:
+    """A subswarm's summary after these further evaluations of its own."""
+    fitness = table["fitness"]
+    violation, best = min(tuple(fitness[ranking(fitness)[0]].tolist()), summary.fitness)
+    return summary._replace(
+        iteration=max(summary.iteration, int(table["iteration"].max())),
+        evals=summary.evals + len(table),
+        nan_count=summary.nan_count + int((fitness[:, 0] == np.inf).sum()),
+        violation=violation,
+        best=best,
+    )

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from rayswarm.engine.evaluation.ask_tell import AskTell
-from rayswarm.engine.evaluation.cache import X
+from rayswarm.engine.evaluation.cache import KnownPoints, no_known_points
 from rayswarm.engine.evaluation.log import Records
 from rayswarm.engine.executor import Observer
 from rayswarm.engine.local import LocalExecutor, LocalTransport
 from rayswarm.engine.plan import Plan
-from rayswarm.engine.search.coordinator import Coordinator
+from rayswarm.engine.search.coordinator import Stretch
 from rayswarm.engine.search.messages import Report, Request
-from rayswarm.numerics.arrays import Floats
+from rayswarm.engine.snapshot import Snapshot
 
 # Past this many, subswarms share a thread, and then offer their points one after another.
 _MOST_THREADS = 64
@@ -30,13 +30,13 @@ class ThreadedExecutor(LocalExecutor):
     """Lets all subswarms wait for an `AskTell` at once.
 
     Attributes:
-        unasked: Points that were told without being asked for, as rows of the archive, each with
-            the iteration after which the search takes it in.
+        unasked: Points that were told without being asked for, each with the iteration
+            after which the search takes it in.
     """
 
     def __init__(self, directory: Path | None) -> None:
         self.evaluator = AskTell()
-        self.unasked: list[tuple[int, Floats]] = []
+        self.unasked: list[tuple[int, KnownPoints]] = []
         self.outcome: Future[Any] = Future()
         self._file = directory and directory / _UNASKED_FILE
         self._transport: _ThreadedTransport | None = None
@@ -70,21 +70,23 @@ class ThreadedExecutor(LocalExecutor):
         if not threading.current_thread().name.startswith("rayswarm-"):
             self._thread.join()
 
-    def adopt(self, row: Floats) -> None:
+    def adopt(self, row: KnownPoints) -> None:
         self.unasked.append(entry := (self._coordinator.iteration + 1, row))
         if self._file:
             with self._file.open("a") as file:
-                print("\n" + json.dumps([entry[0], row.tolist()]), end="", file=file)
+                print(
+                    "\n" + json.dumps([entry[0], row.view(np.float64).tolist()]), end="", file=file
+                )
 
-    def start(self, plan: Plan, snapshot: dict[str, Any] | None, observer: Observer) -> None:
+    def start(self, plan: Plan, snapshot: Snapshot | None, observer: Observer) -> None:
         self.plan, self.observer = plan, observer
+        nothing = no_known_points(plan.objective)
         for line in (
             self._file.read_text().split("\n") if self._file and self._file.exists() else ()
         ):
             with contextlib.suppress(ValueError):  # The last may be torn.
                 iteration, row = json.loads(line)
-                self.unasked.append((iteration, np.array(row)))
-        nothing = np.empty((0, X + plan.objective.space.dim))
+                self.unasked.append((iteration, np.array(row).view(nothing.dtype)))
         known = nothing if plan.known is None else plan.known
         super().start(replace(plan, longest_round=1, known=known), snapshot, observer)
 
@@ -97,12 +99,10 @@ class ThreadedExecutor(LocalExecutor):
         self._transport = _ThreadedTransport(plan, self.evaluator, keep)
         return self._transport
 
-    def call(self, method: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+    def proceed(self, seconds: float) -> Stretch:
         coordinator = self._coordinator
-        if method is not Coordinator.proceed:
-            return method(coordinator, *args)
         if due := [row for iteration, row in self.unasked if iteration == coordinator.iteration]:
-            coordinator.adopt(np.array(due))
+            coordinator.adopt(np.concatenate(due))
         return coordinator.proceed(0.0)
 
     def close(self) -> None:
@@ -116,7 +116,7 @@ class _ThreadedTransport(LocalTransport):
     """Each request is handled in a thread."""
 
     def __init__(self, plan: Plan, evaluator: AskTell, keep: Callable[[Records], None]) -> None:
-        super().__init__(plan, _MOST_THREADS, evaluator, keep=keep)
+        super().__init__(plan, _MOST_THREADS, evaluator, record=keep)
         self._evaluator, self._changed = evaluator, evaluator.changed
         self._threads: dict[int, threading.Thread] = {}  # Of the open requests, by group.
         self._answers: list[tuple[int, Report | BaseException]] = []
@@ -128,7 +128,7 @@ class _ThreadedTransport(LocalTransport):
 
     def send(self, requests: list[Request]) -> None:
         for request in requests:
-            if not any(budget for _, _, budget in request.calls):  # It cannot have to wait.
+            if not request.evaluates:  # It cannot have to wait.
                 super().send([request])
                 continue
             thread = threading.Thread(target=self._handle, args=(request,), daemon=True)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rayswarm.engine.evaluation.cache import GIVEN, VIOLATION
+from rayswarm.engine.evaluation.cache import KnownPoints, given_points
 from rayswarm.errors import InputError
 from rayswarm.experiment.known_violation import (
     computed_violation,
@@ -16,7 +16,6 @@ from rayswarm.experiment.known_violation import (
     reported_violation,
 )
 from rayswarm.experiment.model import Experiment
-from rayswarm.experiment.record import digest_of
 from rayswarm.numerics.arrays import Bools, Floats
 from rayswarm.problems.named import rows_of
 from rayswarm.problems.objective import Objective
@@ -28,8 +27,8 @@ if TYPE_CHECKING:
 _FORMS = "(X, y), a frame like result.evaluations, a CSV or Parquet file, or a run directory"
 
 
-def read_known(known: Any, experiment: Experiment, objective: Objective) -> Floats | None:
-    """As rows of the archive. Points that this search cannot use are left out, with a warning."""
+def read_known(known: Any, experiment: Experiment, objective: Objective) -> KnownPoints | None:
+    """Points that this search cannot use are left out, with a warning."""
     space = objective.space
     table, has_violation = _as_table(known, experiment, space)
     if table is None:
@@ -66,15 +65,15 @@ def read_known(known: Any, experiment: Experiment, objective: Objective) -> Floa
             violation += reported_violation(experiment, objective, table)[usable]
     fitness = np.column_stack([violation, values if objective.sense == "min" else -values])
     fitness[np.isnan(fitness).any(axis=1)] = np.inf
-    return np.column_stack([np.full(len(points), GIVEN), fitness, points])
+    return given_points(objective, points, fitness)
 
 
-def are_same_points(known: Floats | None, others: Floats | None) -> bool:
+def are_same_points(known: KnownPoints | None, others: KnownPoints | None) -> bool:
     """With the same values. Violations are not given but computed, so they do not count."""
     if known is None or others is None:
         return known is others
-    given = [np.delete(rows, VIOLATION, axis=1) for rows in (known, others)]
-    return digest_of(given[0]) == digest_of(given[1])
+    same_values = np.array_equal(known["fitness"][:, 1], others["fitness"][:, 1])
+    return same_values and np.array_equal(known["point"], others["point"])
 
 
 def _as_table(known: Any, experiment: Experiment, space: Space) -> "tuple[KnownTable | None, bool]":

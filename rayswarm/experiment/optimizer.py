@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from rayswarm.engine.evaluation import cache
+from rayswarm.engine.evaluation.cache import given_points
 from rayswarm.engine.storage.checkpoint import has_checkpoint
 from rayswarm.engine.storage.files import local_directory
 from rayswarm.engine.threaded import ThreadedExecutor
@@ -136,7 +136,7 @@ class Optimizer:
             ]
             for point, own, _ in strays:
                 reachable = space.decode(space.encode(point))
-                self._executor.adopt(np.concatenate([[cache.GIVEN], own, reachable]))
+                self._executor.adopt(given_points(objective, reachable[None], own[None]))
             self._executor.rest()
 
     def result(self) -> "OptimizeResult":
@@ -151,13 +151,15 @@ class Optimizer:
             )
         sign, best = executor.plan.sign, None
         if executor.unasked and executor.plan.estimator is None:
-            best = min((row for _, row in executor.unasked), key=lambda row: tuple(row[1:]))
+            best = min(
+                (row[0] for _, row in executor.unasked), key=lambda row: tuple(row["fitness"])
+            )
         held = (math.inf,) * 2 if math.isnan(result.fun) else (result.violation, sign * result.fun)
-        if best is None or tuple(best[cache.VIOLATION : cache.X]) >= held:
+        if best is None or tuple(best["fitness"]) >= held:
             return result
         # It came too late for the search to take it in.
-        x, violation = best[cache.X :].copy(), float(best[cache.VIOLATION])
-        late = {"x": x, "fun": sign * float(best[cache.VALUE]), "violation": violation}
+        x, violation = best["point"].copy(), float(best["fitness"][0])
+        late = {"x": x, "fun": sign * float(best["fitness"][1]), "violation": violation}
         return Result(
             result | late | {"params": result.params and params_of(x, self._objective.space)}
         )

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rayswarm.engine.driver import run_plan
+from rayswarm.engine.snapshot import evals_in
 from rayswarm.engine.storage.checkpoint import read_checkpoint
 from rayswarm.engine.storage.files import check_format, local_directory
-from rayswarm.engine.storage.snapshot import evals_in
 from rayswarm.errors import InputError
 from rayswarm.experiment.known import are_same_points, read_known
 from rayswarm.experiment.minimize import read_arguments

@@ -52,7 +52,7 @@ def run_experiment(
     with contextlib.ExitStack() as unless_started, located(values):
         if experiment.parallel == "auto":
             unless_started.callback(chosen.close)
-            width = min(max(1, chosen.capacity()), MOST_PARALLEL)
+            width = min(chosen.await_capacity(), MOST_PARALLEL)
             experiment = experiment.model_copy(update={"parallel": width})
         plan = plan_of(experiment, stored=directory is not None)
         unless_started.pop_all()
@@ -157,7 +157,7 @@ def choose_executor(
         running = "ray" in sys.modules and sys.modules["ray"].is_initialized()
         asked = bool(address or workers or resources or parallel or os.environ.get("RAY_ADDRESS"))
         if running and not (address or workers or resources or parallel):
-            from rayswarm.engine.ray.demand import in_worker
+            from rayswarm.engine.ray.session import in_worker
 
             running = asked = not in_worker()  # A task or an actor has been given its own CPUs.
         executor = "ray" if running or asked else "local"

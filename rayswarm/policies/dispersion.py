@@ -14,7 +14,7 @@ from rayswarm.numerics.reductions import squared_distance
 from rayswarm.policies.commands import Evaluate, Relocate
 from rayswarm.policies.policy import Iterations, Policy
 from rayswarm.policies.view import View
-from rayswarm.swarms.evaluation import note_fitness
+from rayswarm.swarms.evaluation import record_fitness
 from rayswarm.swarms.swarm import POINT, Summary
 
 
@@ -75,9 +75,9 @@ def _disperse(
     for row in range(len(improvements)):
         improvement = improvements[row]
         worst = worst_row(fitness)
-        if better(note_fitness(improvement), fitness_at(fitness, worst)):
+        if better(record_fitness(improvement), fitness_at(fitness, worst)):
             copy_into(archive[worst], improvement[POINT:])
-            set_fitness(fitness, worst, note_fitness(improvement))
+            set_fitness(fitness, worst, record_fitness(improvement))
 
     size, dim = archive.shape
     lowest, highest, centroid = np.empty(dim), np.empty(dim), np.empty(dim)

@@ -29,7 +29,9 @@ class MasterSlave(Relaxed):
 
     @property
     def needs_all_in_step(self) -> str | None:
-        return "a trigger" if self.trigger != "interval" else "loss" if self.loss else None
+        if self.trigger != "interval":
+            return "a trigger"
+        return "loss" if self.loss else None
 
     def act(self, view: View) -> list[OfferGuide]:
         """In step, the master's champion is offered for as long as it is the better one."""

@@ -20,7 +20,10 @@ Iterations = Annotated[int, Field(ge=1, le=10**15)]
 
 
 class Policy(Settings, metaclass=PolicyType):
-    """Settings, and what to do every `interval` iterations. It remembers in `view.state`.
+    """Decides what passes between subswarms. Subclass it, and yield commands from `act`.
+
+    Its annotated attributes are its settings. It acts every `interval` iterations, and keeps what
+    it remembers in `view.state`.
 
     Attributes:
         swarms: The names of the subswarms that it sees. The default is all.
@@ -59,14 +62,15 @@ class Policy(Settings, metaclass=PolicyType):
     @classmethod
     @functools.lru_cache(256)
     def declared_by_plugin(cls, name: str) -> bool:
+        """Whether a class of the user's has a setting or a method with this name."""
         own = (base for base in cls.__mro__ if not base.__module__.startswith("rayswarm."))
         return any(name in inspect.get_annotations(base) or name in vars(base) for base in own)
 
     @model_serializer(mode="wrap")
     def _without_unused(self, write: SerializerFunctionWrapHandler) -> Any:
         fields = type(self).model_fields
-        later = (it for it in self.written_if_used if not self.declared_by_plugin(it))
-        unused = {name for name in later if getattr(self, name) == fields[name].default}
+        optional = (name for name in self.written_if_used if not self.declared_by_plugin(name))
+        unused = {name for name in optional if getattr(self, name) == fields[name].default}
         return {name: value for name, value in write(self).items() if name not in unused}
 
     def check(self, names: list[str]) -> None:
@@ -91,14 +95,6 @@ class Policy(Settings, metaclass=PolicyType):
         """The iterations until its next turn. Called after `start` and after each `act`."""
         return self.interval
 
-    @property
-    def foreseeable(self) -> bool:
-        """Whether `act` only migrates, and reads nothing of the subswarms.
-
-        Its turn is then prepared while they still advance, which saves a message.
-        """
-        return False
-
 
 # Hears of the doubts when a run starts.
 DOUBTS = logging.getLogger("rayswarm.doubts")
@@ -106,8 +102,10 @@ DOUBTS = logging.getLogger("rayswarm.doubts")
 
 def doubts_in(plan: Any) -> list[str]:
     """Those of all the policies in a plan."""
-    pairs = zip(plan.algorithm.policies, plan.algorithm.scopes, strict=True)
-    return [it for policy, scope in pairs for it in policy.doubts([plan.sizes[n] for n in scope])]
+    doubts: list[str] = []
+    for policy, scope in zip(plan.algorithm.policies, plan.algorithm.scopes, strict=True):
+        doubts += policy.doubts([plan.sizes[swarm] for swarm in scope])
+    return doubts
 
 
 def _no_act(policy: Policy) -> InputError:
@@ -149,6 +147,14 @@ class Relaxed(Policy):
     def staggered(self) -> bool:
         """If so, it is asked to `act` whenever some subswarms reach a stop, for those alone."""
         return (self.delay > 0 or self.mode == "async") and not self.needs_all_in_step
+
+    @property
+    def foreseeable(self) -> bool:
+        """Whether `act` only migrates, and reads nothing of the subswarms.
+
+        Its turn can then be taken while they still advance, which saves a message.
+        """
+        return False
 
     @property
     def moves_particles(self) -> bool:

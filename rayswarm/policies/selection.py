@@ -11,7 +11,7 @@ from rayswarm.errors import InputError, unknown_name
 from rayswarm.numerics.arrays import Bools, Floats, Ints
 from rayswarm.numerics.bundle import Bundle
 from rayswarm.numerics.compile import kernel
-from rayswarm.numerics.fitness import better, fitness_at, set_fitness
+from rayswarm.numerics.fitness import better, fitness_at
 from rayswarm.numerics.permutation import Shuffler, key_shuffler, new_shuffler, permute
 from rayswarm.numerics.random import Stream, rekey
 from rayswarm.swarms.particles import Particles
@@ -36,6 +36,8 @@ SELECT = {
 }
 REPLACE = {"worst": _WORST, "random": _RANDOM, "most_similar": _MOST_SIMILAR}
 
+_ANY_SEED = np.random.SeedSequence(0)  # Making one is slow, and `rekey` replaces it anyway.
+
 
 def code_of(name: str, known: dict[str, int]) -> int:
     if name not in known:
@@ -43,16 +45,16 @@ def code_of(name: str, known: dict[str, int]) -> int:
     return known[name]
 
 
-def apply_own(
+def rows_chosen_by(
     rule: Select | Replace, particles: Particles, argument: int | Particles, stream: Stream
 ) -> Ints:
     """Call a user's selection, with a count, or replacement, with migrants, and check its rows."""
     most = argument.size if isinstance(argument, Particles) else argument
-    random = rekey(np.random.Generator(np.random.PCG64(_ANY_SEED)), stream)
-    rows = np.atleast_1d(rule(particles.read_only(), argument, random))  # type: ignore[arg-type]
+    rows = np.atleast_1d(rule(particles.read_only(), argument, _generator(stream)))  # type: ignore[arg-type]
     chosen, size = rows.tolist(), particles.size
-    whole = rows.ndim == 1 and (rows.dtype.kind in "iu" or not chosen)
-    if not (whole and len(set(chosen) & set(range(size))) == len(chosen) <= most):
+    integers = rows.ndim == 1 and (rows.dtype.kind in "iu" or not chosen)
+    different_rows = integers and len(set(chosen) & set(range(size))) == len(chosen)
+    if not different_rows or len(chosen) > most:
         raise InputError(
             f"{getattr(rule, '__name__', rule)} must return up to {most} different rows "
             f"from 0 to {size - 1}, not {chosen!r:.80}"
@@ -62,8 +64,7 @@ def apply_own(
 
 def accepted_by(rule: Accept, residents: Particles, migrants: Particles, stream: Stream) -> Bools:
     """Call a user's acceptance, and check its answer."""
-    random = rekey(np.random.Generator(np.random.PCG64(_ANY_SEED)), stream)
-    answer = np.asarray(rule(residents.read_only(), migrants, random))
+    answer = np.asarray(rule(residents.read_only(), migrants, _generator(stream)))
     if answer.dtype != bool or answer.shape not in ((), (migrants.size,)):
         raise InputError(
             f"{getattr(rule, '__name__', rule)} must return True or False for each of the "
@@ -83,23 +84,24 @@ def sees_target(rule: object) -> bool:
     return any(it.name == "target" and it.default is it.empty for it in parameters)
 
 
-_ANY_SEED = np.random.SeedSequence(0)
+def _generator(stream: Stream) -> Generator:
+    """Random numbers for a user's function, drawn from the subswarm's stream."""
+    return rekey(np.random.Generator(np.random.PCG64(_ANY_SEED)), stream)
 
 
-class Choice(Bundle):
+class Chooser(Bundle):
     """Room for choosing among up to `n` particles."""
 
-    candidates: Ints  # (n,): the rows to choose from, ascending
-    chosen: Ints  # (n,): the answer, as places in `candidates`
+    chosen: Ints  # (n,): the answer, as rows
     order: Ints  # (n,)
     keys: Floats  # (n, 2)
     centroid: Floats  # (D,)
     shuffler: Shuffler
 
     @classmethod
-    def among(cls, size: int, dim: int) -> "Choice":
-        candidates, chosen, order = np.empty((3, size), np.int64)
-        return cls(candidates, chosen, order, np.empty((size, 2)), np.empty(dim), new_shuffler())
+    def among(cls, size: int, dim: int) -> "Chooser":
+        chosen, order = np.empty((2, size), np.int64)
+        return cls(chosen, order, np.empty((size, 2)), np.empty(dim), new_shuffler())
 
 
 @kernel(inline=True)
@@ -114,7 +116,8 @@ def _sink(keys: Floats, heap: Ints, size: int, entry: int, backward: bool) -> No
     place = 0
     while 2 * place + 1 < size:
         child = 2 * place + 1
-        child += child + 1 < size and _precedes(keys, heap[child], heap[child + 1], backward)
+        if child + 1 < size and _precedes(keys, heap[child], heap[child + 1], backward):
+            child += 1
         if _precedes(keys, heap[child], entry, backward):
             break
         heap[place], place = heap[child], child
@@ -138,53 +141,61 @@ def _first_by_key(keys: Floats, size: int, count: int, backward: bool, heap: Int
 
 
 @kernel
-def _measure(swarm: Swarm, choice: Choice, size: int, point: Floats, sign: float) -> None:
-    """Make the keys the squared distances of personal bests from a point, times a sign."""
-    for place in range(size):
-        best, total = swarm.best_position[choice.candidates[place]], 0.0
+def _key_by_distance(swarm: Swarm, keys: Floats, point: Floats, sign: float) -> None:
+    """Make the keys' values the squared distances of personal bests from a point, times a sign."""
+    for row in range(swarm.status.size):
+        best, total = swarm.best_position[row], 0.0
         for d in range(len(best)):
             total += (best[d] - point[d]) * (best[d] - point[d])
-        choice.keys[place, 1] = sign * total
+        keys[row, 1] = sign * total
 
 
 @kernel
-def choose(code: int, swarm: Swarm, size: int, count: int, stream: Stream, choice: Choice) -> None:
-    """Fill `choice.chosen[:count]` from `size` candidates, judged by their personal bests."""
-    chosen, order, keys = choice.chosen, choice.order, choice.keys
+def choose(code: int, swarm: Swarm, count: int, chooser: Chooser) -> None:
+    """Fill `chooser.chosen[:count]` with residents' rows, judged by their personal bests."""
+    size, chosen, keys = swarm.status.size, chooser.chosen, chooser.keys
     if code == _RANDOM:
-        key_shuffler(choice.shuffler, stream)
-        permute(choice.shuffler, chosen[:size])
-        return
-    for place in range(size):
-        set_fitness(keys, place, fitness_at(swarm.best_fitness, choice.candidates[place]))
-    if code == _MOST_DISTANT:
-        for d in range(len(choice.centroid)):
+        key_shuffler(chooser.shuffler, swarm.stream)
+        permute(chooser.shuffler, chosen[:size])
+    elif code == _MOST_DISTANT:
+        for d in range(len(chooser.centroid)):
             total = 0.0
-            for place in range(size):
-                total += swarm.best_position[choice.candidates[place], d]
-                keys[place, 0] = 0.0
-            choice.centroid[d] = total / size
-        _measure(swarm, choice, size, choice.centroid, -1.0)
-    _first_by_key(keys, size, size if code == _TOURNAMENT else count, code == _WORST, chosen)
-    if code == _TOURNAMENT:  # Each is the better of two drawn from those that are left.
-        key_shuffler(choice.shuffler, stream)
-        for taken in range(count):
-            permute(choice.shuffler, order[: size - taken])
-            rank = taken + min(order[0], order[min(1, size - taken - 1)])
-            for place in range(rank, taken, -1):
-                chosen[place], chosen[place - 1] = chosen[place - 1], chosen[place]
+            for row in range(size):
+                total += swarm.best_position[row, d]
+            chooser.centroid[d] = total / size
+        for row in range(size):
+            keys[row, 0] = 0.0
+        _key_by_distance(swarm, keys, chooser.centroid, -1.0)
+        _first_by_key(keys, size, count, False, chosen)
+    elif code == _TOURNAMENT:
+        _hold_tournaments(swarm, count, chooser)
+    else:
+        _first_by_key(swarm.best_fitness, size, count, code == _WORST, chosen)
+
+
+@kernel(inline=True)
+def _hold_tournaments(swarm: Swarm, count: int, chooser: Chooser) -> None:
+    """Each winner is the better of two that are drawn from those that are left."""
+    size, ranked, draws = swarm.status.size, chooser.chosen, chooser.order
+    _first_by_key(swarm.best_fitness, size, size, False, ranked)
+    key_shuffler(chooser.shuffler, swarm.stream)
+    for taken in range(count):
+        permute(chooser.shuffler, draws[: size - taken])
+        winner = taken + min(draws[0], draws[min(1, size - taken - 1)])
+        for place in range(winner, taken, -1):
+            ranked[place], ranked[place - 1] = ranked[place - 1], ranked[place]
 
 
 @kernel
-def make_room(code: int, swarm: Swarm, arriving: Floats, column: int, choice: Choice) -> None:
-    """Fill `choice.chosen` with a resident for each row, whose personal best starts at `column`."""
-    size = len(swarm.id)
-    for row in range(size):
-        choice.candidates[row], choice.keys[row, 0] = row, 0.0
+def make_room(code: int, swarm: Swarm, arriving: Floats, chooser: Chooser) -> None:
+    """Fill `chooser.chosen` with a resident's row for each of `(k, D)` arriving personal bests."""
     if code != _MOST_SIMILAR:
-        choose(code, swarm, size, len(arriving), swarm.stream, choice)
+        choose(code, swarm, len(arriving), chooser)
         return
+    size, keys = swarm.status.size, chooser.keys
+    for row in range(size):
+        keys[row, 0] = 0.0
     for index in range(len(arriving)):
-        _measure(swarm, choice, size, arriving[index][column:], 1.0)
-        _first_by_key(choice.keys, size, 1, False, choice.chosen[index:])
-        choice.keys[choice.chosen[index], 0] = 1.0  # Taken, so it comes last from now on.
+        _key_by_distance(swarm, keys, arriving[index], 1.0)
+        _first_by_key(keys, size, 1, False, chooser.chosen[index:])
+        keys[chooser.chosen[index], 0] = 1.0  # Taken, so it comes last from now on.

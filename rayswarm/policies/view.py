@@ -1,6 +1,6 @@
 """What a policy sees of a run."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,19 +11,18 @@ from rayswarm.policies.commands import Command
 from rayswarm.problems.space import Space
 from rayswarm.swarms.particles import Particles
 from rayswarm.swarms.rule import State
-from rayswarm.swarms.swarm import POINT, Summary
+from rayswarm.swarms.swarm import POINT, PointRecord, Summary
 
 _DRAWS_PER_TURN = 0xD1342543DE82EF95  # Odd, and unrelated to the step within a stream.
 
 
-class Engine(Protocol):
-    """What a view asks of the run. Subswarms have the run's numbers here, not a scope's."""
+class Subswarms(Protocol):
+    """What a view asks about the subswarms. They have the run's numbers here, not a scope's."""
 
     def summaries(self) -> list[Summary]: ...
     def evals(self) -> int: ...
-    def carry_out(self, view: "View", commands: Iterable[Command], now: bool) -> list[Any]: ...
     def particles(self, swarm: int) -> Particles: ...
-    def champion(self, swarm: int) -> Floats: ...
+    def champion(self, swarm: int) -> PointRecord: ...
     def leads(self, swarms: list[int]) -> Floats: ...
     def arrivals(self) -> Ints: ...
     def optima(self) -> list[tuple[Floats, Floats] | None]: ...
@@ -35,12 +34,19 @@ class View:
     Attributes:
         iteration: The iteration that has just ended.
         state: The policy's own numpy arrays. Only what is kept here survives a crash.
-        improvements: If the policy `reads_improvements`, a note (see `swarms.swarm`) for each
-            iteration since its last turn in which a champion changed, by iteration and source.
+        improvements: If the policy `reads_improvements`, a point record (see `swarms.swarm`) for
+            each iteration since its last turn in which a champion changed, by iteration and source.
         space: The bounds, in the search coordinates that all points here are in.
     """
 
-    def __init__(self, engine: Engine, plan: Any, number: int, scope: list[int]) -> None:
+    def __init__(
+        self,
+        plan: Any,
+        number: int,
+        subswarms: Subswarms,
+        carry_out: Callable[["View", Iterable[Command], bool], list[Any]],
+    ) -> None:
+        scope: list[int] = plan.algorithm.scopes[number]
         self.space: Space = plan.objective.space
         self.max_evals: int = plan.max_evals
         names = plan.algorithm.names
@@ -49,27 +55,27 @@ class View:
         self.state: State = {}
         self.improvements = np.empty((0, POINT + self.space.dim))
         self.number, self.scope = number, scope
-        self._engine = engine
+        self._subswarms, self._carry_out = subswarms, carry_out
         self._planned: int = plan.planned_iterations
         self._key = int(new_stream(plan.seed, "policy", number)[0])
         self._stream = np.zeros(1, np.uint64)
         self._generator: np.random.Generator | None = None
         self._keyed = False
 
-    def begin_turn(self, iteration: int, turn: int) -> None:
-        """Random numbers depend on the seed, the policy and `turn` alone, so they need no state."""
+    def begin_turn(self, iteration: int) -> None:
+        """Random numbers follow from the seed, the policy and the iteration, and need no state."""
         self.iteration, self._keyed = iteration, False
-        self._stream[0] = (self._key + turn * _DRAWS_PER_TURN) % 2**64
+        self._stream[0] = (self._key + iteration * _DRAWS_PER_TURN) % 2**64
 
     @property
     def swarms(self) -> list[Summary]:
-        summaries = self._engine.summaries()
+        summaries = self._subswarms.summaries()
         return [summaries[number] for number in self.scope]
 
     @property
     def evals(self) -> int:
         """Spent so far by the whole run."""
-        return self._engine.evals()
+        return self._subswarms.evals()
 
     @property
     def progress(self) -> float:
@@ -93,25 +99,25 @@ class View:
 
     def run(self, *commands: Command) -> list[Any]:
         """Carry out commands now rather than after `act`, and return what each gave."""
-        return self._engine.carry_out(self, commands, now=True)
+        return self._carry_out(self, commands, True)
 
     def particles(self, swarm: int) -> Particles:
         """A copy of a subswarm's particles. On a cluster they all travel, so ask sparingly."""
-        return self._engine.particles(self.scope[swarm])
+        return self._subswarms.particles(self.scope[swarm])
 
     def champion(self, swarm: int) -> Floats:
         """The best point that a subswarm ever held."""
-        return self._engine.champion(self.scope[swarm])[POINT:]
+        return self._subswarms.champion(self.scope[swarm])[POINT : POINT + self.space.dim]
 
     def leads(self, swarms: Iterable[int]) -> Floats:
         """`(k, D)`: the best personal best of each of these, which must have particles."""
-        return self._engine.leads([self.scope[swarm] for swarm in swarms])
+        return self._subswarms.leads([self.scope[swarm] for swarm in swarms])
 
     def arrivals(self) -> Ints:
         """`(n, 2)`: the migrants sent to each subswarm so far, and those that beat its champion."""
-        return self._engine.arrivals()[self.scope]
+        return self._subswarms.arrivals()[self.scope]
 
     def optima(self) -> list[tuple[Floats, Floats] | None]:
         """For each subswarm, what its rule's `optima` returns."""
-        found = self._engine.optima()
+        found = self._subswarms.optima()
         return [found[number] for number in self.scope]

@@ -20,7 +20,7 @@ from rayswarm.numerics.fitness import NO_FITNESS, set_fitness
 from rayswarm.problems.constraints import Constraint, compile_constraints, read_constraints
 from rayswarm.problems.problem import Problem
 from rayswarm.problems.programs.program import Program
-from rayswarm.problems.returns import WrongReturn, read_value, read_values
+from rayswarm.problems.returns import WrongReturn, read_outputs, read_value, read_values
 from rayswarm.problems.space import Space
 from rayswarm.processes.randomness import is_first_copy, reseed
 from rayswarm.processes.sandbox import EvaluationFailed, RunnerLost, Sandbox
@@ -67,6 +67,7 @@ class Leading(NamedTuple):
     """What came of the first `k` points of a batch."""
 
     fitness: Floats  # (k, 2)
+    outputs: Floats  # (k, M)
     ends: list[float]  # When each finished, by `time.time`. One entry if they finished together.
     failures: dict[int, Failure]  # By row.
     error: BaseException | None  # What the next point raised.
@@ -80,6 +81,8 @@ class Objective:
         function: A `Problem`, or anything callable as `function(x, *args)`.
         on_error: Whether a failed evaluation ends the run or counts as NaN.
         eval_timeout: The seconds that one point may take. It is evaluated in a child process.
+        outputs: If there are any, the function takes one point and returns a mapping with these
+            names. The first is the value that is optimized.
     """
 
     function: Callable[..., Any]
@@ -91,6 +94,7 @@ class Objective:
     equality_tol: float = 1e-6
     on_error: Literal["raise", "skip"] = "raise"
     eval_timeout: float | None = None
+    outputs: tuple[str, ...] = ()
 
     _sandbox = None
     # Of a copy in another process: what is an error in the user's own process, and whether its
@@ -156,7 +160,7 @@ class Objective:
             self._replays = False
             return self._evaluate_here(points, seconds)
         except BaseException as error:
-            return Leading(np.empty((0, 2)), [], {}, error)
+            return Leading(np.empty((0, 2)), np.empty((0, len(self.outputs))), [], {}, error)
 
     def close(self) -> None:
         """End the child process, if there is one. A later evaluation starts another."""
@@ -175,7 +179,7 @@ class Objective:
     @cached_property
     def _native(self) -> tuple[Any, ...] | None:
         function = self.function
-        if self.constraints or self.isolated or self.form == "columns":
+        if self.constraints or self.outputs or self.isolated or self.form == "columns":
             return None
         if isinstance(function, Problem):
             return (function.function, function.data) if is_jitted(function.function) else None
@@ -202,11 +206,16 @@ class Objective:
         else:
             values, ends, error = self._leading_values(points, seconds)
             points = points[: len(values)]
+        if self.outputs:
+            outputs = values.reshape(len(points), len(self.outputs))
+            values = outputs[:, 0].copy()
+        else:
+            outputs = np.empty((len(points), 0))
         constrained = self.constraints and len(points)
         violation = self.violation(points) if constrained else _UNCONSTRAINED
         fitness = np.empty((len(points), 2))
         _fill_fitness(values, violation, 1.0 if self.sense == "min" else -1.0, fitness)
-        return Leading(fitness, ends, self._take_failures(points), error)
+        return Leading(fitness, outputs, ends, self._take_failures(points), error)
 
     def _take_failures(self, points: Floats) -> dict[int, Failure]:
         if not (skipped := self._skipped):
@@ -243,11 +252,12 @@ class Objective:
 
     def _ask_child(self, sandbox: Sandbox, point: Floats, place: Path | None) -> Leading:
         try:
-            fitness, failures = sandbox((point.tolist(), place))
+            fitness, outputs, failures = sandbox((point.tolist(), place))
         except RunnerLost as error:
             self._skip_or_raise(error, "The objective", point[None])
-            fitness, failures = [NO_FITNESS], self._take_failures(point[None])
-        return Leading(np.array(fitness), [time.time()], failures, None)
+            fitness, outputs = [NO_FITNESS], [[np.nan] * len(self.outputs)]
+            failures = self._take_failures(point[None])
+        return Leading(np.array(fitness), np.array(outputs), [time.time()], failures, None)
 
     def _prepare_child(self) -> Callable[[Any], Any]:
         """Compile everything now, so that it does not count against the time-out."""
@@ -259,20 +269,20 @@ class Objective:
             self.function(self.space.decode(self.space.start_low))
         return self._answer_parent
 
-    def _answer_parent(self, request: tuple[list[float], Any]) -> tuple[Any, dict[int, Failure]]:
+    def _answer_parent(self, request: tuple[list[float], Any]) -> tuple[Any, ...]:
         point, place = request
         if isinstance(self.function, Program):
             self.function.place = place
         leading = self._evaluate_here(np.array([point]), math.inf)
         if leading.error is not None:
             raise leading.error
-        return leading.fitness.tolist(), leading.failures
+        return leading.fitness.tolist(), leading.outputs.tolist(), leading.failures
 
     def _leading_values(
         self, points: Floats, seconds: float
     ) -> tuple[Floats, list[float], BaseException | None]:
-        function, args, clock = self.function, self.args, time.time
-        values: list[float] = []
+        function, args, names, clock = self.function, self.args, self.outputs, time.time
+        values: list[Any] = []
         ends: list[float] = []
         deadline = clock() + seconds
         try:
@@ -283,8 +293,12 @@ class Objective:
                 except _FAULTS as error:
                     row = len(values)
                     self._skip_or_raise(error, "The objective", points[row : row + 1])
-                    value = np.nan
-                values.append(value if isinstance(value, float) else read_value(value))
+                    value = dict.fromkeys(names, np.nan) if names else np.nan
+                if names:
+                    value = read_outputs(value, names)
+                elif not isinstance(value, float):
+                    value = read_value(value)
+                values.append(value)
                 ends.append(now := clock())
                 if now > deadline:
                     break

@@ -3,6 +3,7 @@
 import numbers
 import reprlib
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -67,6 +68,13 @@ def read_value(returned: Any) -> float:
     if values is None or values.size != 1:
         raise wrong_return("the objective", "one real number", returned)
     return values.item()
+
+
+def read_outputs(returned: Any, names: tuple[str, ...]) -> list[float]:
+    """The numbers that a mapping holds under these names."""
+    if not (isinstance(returned, Mapping) and all(name in returned for name in names)):
+        raise wrong_return("the objective", f"a mapping with {', '.join(names)}", returned)
+    return [read_value(returned[name]) for name in names]
 
 
 def read_values(returned: Any, count: int, columns: bool) -> Floats:

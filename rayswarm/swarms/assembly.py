@@ -23,6 +23,13 @@ class Seats(NamedTuple):
     def fresh(cls, slots: Ints, memory_width: int) -> "Seats":
         return cls(slots, np.full(len(slots), np.nan), np.zeros((len(slots), memory_width)))
 
+    def first(self, count: int) -> "Seats":
+        """A view of the first rows."""
+        return Seats._make([array[:count] for array in self])
+
+    def joined(self, other: "Seats") -> "Seats":
+        return Seats._make([np.concatenate(pair) for pair in zip(self, other, strict=True)])
+
 
 def assemble(
     rule: Rule,
@@ -46,18 +53,22 @@ def assemble(
     status.speed_limited = rule.speed_limit is not None
     status.guided = rule.guided
     status.own_inertias = not np.isnan(seats.own_inertia).all()
+    status.grid_width = 0 if rule.neighborhood == "ring" else grid_width
+    status.reshuffled = False
 
-    common = not status.completing and seats.slot.tolist() == list(range(size))
+    # Subswarms of one size have the same links, until particles move.
+    status.owns_links = status.completing or seats.slot.tolist() != list(range(size))
     key = rule.neighborhood, size, grid_width
-    links = workspace.links.get(key) if common else None
-    links = links or link(rule.neighborhood, seats.slot, grid_width, rule.complete_at, status.key)
-    if common:
-        workspace.links[key] = links
+    if status.owns_links or key not in workspace.links:
+        links = link(rule.neighborhood, seats.slot, grid_width, rule.complete_at, status.key)
+        if not status.owns_links:
+            workspace.links[key] = links
+    else:
+        links = workspace.links[key]
     return Swarm(
         **particles._asdict(),
         **links._asdict(),
-        own_inertia=seats.own_inertia,
-        memory=seats.memory,
+        **seats._asdict(),
         low=workspace.box[0, :stride],
         high=workspace.box[1, :stride],
         speed=workspace.speeds(stride, rule.speed_limit),

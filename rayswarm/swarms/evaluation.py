@@ -7,7 +7,17 @@ from rayswarm.numerics.calls import call_back, call_compiled
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import NO_FITNESS, Fitness, better, fitness_at, set_fitness
 from rayswarm.problems.space import convert
-from rayswarm.swarms.swarm import FLY, ITERATION, PARTICLE, POINT, VALUE, VIOLATION, Gate, Swarm
+from rayswarm.swarms.swarm import (
+    FLY,
+    ITERATION,
+    PARTICLE,
+    POINT,
+    VALUE,
+    VIOLATION,
+    Gate,
+    PointRecord,
+    Swarm,
+)
 
 
 @kernel(inline=True)
@@ -16,30 +26,41 @@ def evaluate(swarm: Swarm, positions: Floats, fitness: Floats, first: int, last:
 
     A row gets `NO_FITNESS` if the budget is spent, if it gives NaN, or if it has flown outside the
     bounds. Under any other bounds handling it is evaluated at the nearest point inside.
-    Row i is credited to particle i.
+    Row i is credited to particle i, and its outputs go to `swarm.trial_outputs[i]`.
     """
-    evaluate_rows(swarm, swarm.id, positions, fitness, first, last)
+    evaluate_rows(swarm, swarm.id, positions, fitness, swarm.trial_outputs, first, last)
 
 
 @kernel(inline=True)
-def note_fitness(note: Floats) -> Fitness:
-    return note[VIOLATION], note[VALUE]
+def evaluate_particles(swarm: Swarm, first: int, last: int) -> None:
+    """`evaluate` these particles where they are, and give them their fitness and outputs."""
+    evaluate_rows(swarm, swarm.id, swarm.position, swarm.fitness, swarm.outputs, first, last)
 
 
 @kernel(inline=True)
-def write_note(note: Floats, point: Floats, fitness: Fitness) -> None:
-    note[VIOLATION], note[VALUE] = fitness
-    copy_into(note[POINT:], point)
+def record_fitness(record: PointRecord) -> Fitness:
+    return record[VIOLATION], record[VALUE]
+
+
+@kernel(inline=True)
+def write_record(record: PointRecord, point: Floats, fitness: Fitness) -> None:
+    """Put a point and its fitness in a record, and mark its outputs as unknown."""
+    record[VIOLATION], record[VALUE] = fitness
+    copy_into(record[POINT : POINT + len(point)], point)
+    for column in range(POINT + len(point), len(record)):
+        record[column] = np.nan
 
 
 @kernel
-def crown(
-    gate: Gate, status: np.record, point: Floats, fitness: Fitness, particle: int, imported: bool
+def update_best(
+    swarm: Swarm, point: Floats, fitness: Fitness, outputs: Floats, particle: int, imported: bool
 ) -> None:
     """Make a point the champion if it is better."""
+    gate, status = swarm.gate, swarm.status
     if better(fitness, (status.violation, status.best)):
         champion = gate.champion
-        _copy_inside(champion[POINT:], point, gate.limits[0], gate.limits[1])
+        _copy_inside(gate.champion_point, point, gate.limits[0], gate.limits[1])
+        copy_into(champion[POINT + len(point) :], outputs)
         champion[ITERATION], champion[PARTICLE] = status.iteration, particle
         champion[VIOLATION], champion[VALUE] = fitness
         status.violation, status.best = fitness
@@ -72,7 +93,7 @@ def take_inside(points: Floats, low: Floats, high: Floats) -> None:
 
 @kernel(inline=True)
 def _call_objective(gate: Gate, status: np.record, count: int) -> None:
-    """Fill `gate.results[:count]` from `gate.points[:count]`."""
+    """Fill `gate.results[:count]` and `gate.outputs[:count]` from `gate.points[:count]`."""
     if len(gate.special):
         convert(gate.special, gate.limits[2], gate.limits[3], gate.points, count)
     values = gate.values[:count]
@@ -83,6 +104,7 @@ def _call_objective(gate: Gate, status: np.record, count: int) -> None:
     else:
         # Also after a compiled objective raised: Python knows what the user wants done.
         status.failed = True
+        # This calls `Callback`, in engine/evaluation/callback.py, which clears the flag.
         call_back(status.callback, status.number, count)
 
 
@@ -92,6 +114,7 @@ def evaluate_rows(
     ids: Ints,
     positions: Floats,
     fitness: Floats,
+    outputs: Floats,
     first: int,
     last: int,
 ) -> None:
@@ -101,6 +124,9 @@ def evaluate_rows(
     block = len(low) // positions.shape[1]
     for row in range(first, last):
         set_fitness(fitness, row, NO_FITNESS)
+    for column in range(outputs.shape[1]):
+        for row in range(first, min(last, len(outputs))):
+            outputs[row, column] = np.nan
     row = singly_until = first  # Where some have flown off, rows are taken one by one.
     while row < last and status.evals < status.limit and not status.failed:
         room, count = min(len(gate.points), status.limit - status.evals), 0
@@ -125,8 +151,10 @@ def evaluate_rows(
         for index in range(count):
             result, source = fitness_at(gate.results, index), gate.rows[index]
             set_fitness(fitness, source, result)
+            if outputs.shape[1] and source < len(outputs):
+                copy_into(outputs[source], gate.outputs[index])
             if result[0] == np.inf:
                 status.nan_count += 1
             elif better(result, (status.violation, status.best)):
                 particle = ids[source] if source < len(ids) else -1
-                crown(gate, status, positions[source], result, particle, False)
+                update_best(swarm, positions[source], result, gate.outputs[index], particle, False)

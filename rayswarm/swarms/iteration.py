@@ -12,7 +12,7 @@ from rayswarm.numerics.fitness import (
     set_fitness,
     worst_row,
 )
-from rayswarm.swarms.evaluation import crown, note_fitness
+from rayswarm.swarms.evaluation import record_fitness, update_best
 from rayswarm.swarms.swarm import ACCEPTED, ITERATION, PARTICLE, POINT, Swarm
 
 
@@ -22,11 +22,11 @@ def next_iteration(swarm: Swarm) -> bool:
     status = swarm.status
     if status.open:
         _close(swarm)
-    outbox_full = (
+    logs_full = (
         status.history_rows == len(swarm.history)
         or 0 < len(swarm.improvements) == status.improvement_rows
     )
-    if status.iteration >= status.until or status.failed or outbox_full:
+    if status.iteration >= status.until or status.failed or logs_full:
         summarize(swarm)
         return False
     _open(swarm)
@@ -78,9 +78,9 @@ def _close(swarm: Swarm) -> None:
     status = swarm.status
     status.open = False
     if status.improved and len(swarm.improvements):
-        note = swarm.improvements[status.improvement_rows]
-        copy_into(note, swarm.gate.champion)
-        note[ITERATION] = status.iteration
+        record = swarm.improvements[status.improvement_rows]
+        copy_into(record, swarm.gate.champion)
+        record[ITERATION] = status.iteration
         status.improvement_rows += 1
     status.improved = False
     if _in_history(status.iteration, status.dense_history):
@@ -129,21 +129,24 @@ def _read_offers(swarm: Swarm) -> None:
         if offer[ITERATION] >= status.iteration:
             return
         status.offers_read += 1
-        fitness, accepted = note_fitness(offer), False
+        fitness, accepted = record_fitness(offer), False
+        end = POINT + swarm.position.shape[1]
+        point, outputs = offer[POINT:end], offer[end:]
         if status.guided:
             copy_into(swarm.guide[1], offer)
-            accepted = better(fitness, note_fitness(swarm.guide[0]))
+            accepted = better(fitness, record_fitness(swarm.guide[0]))
             if accepted:
                 copy_into(swarm.guide[0], offer)
         elif status.size:
             worst = worst_row(swarm.best_fitness)
             accepted = better(fitness, fitness_at(swarm.best_fitness, worst))
             if accepted:
-                copy_into(swarm.best_position[worst], offer[POINT:])
+                copy_into(swarm.best_position[worst], point)
+                copy_into(swarm.best_outputs[worst], outputs)
                 set_fitness(swarm.best_fitness, worst, fitness)
-        offer[ITERATION], offer[ACCEPTED] = status.iteration - 1, accepted
+        offer[ACCEPTED] = accepted
         if accepted:
-            crown(swarm.gate, status, offer[POINT:], fitness, int(offer[PARTICLE]), True)
+            update_best(swarm, point, fitness, outputs, int(offer[PARTICLE]), True)
 
 
 @kernel

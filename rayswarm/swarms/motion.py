@@ -4,7 +4,7 @@ from rayswarm.numerics.arrays import Floats, Ints, copy_into, flat, unsigned
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import best_among, better, fitness_at, informative, set_fitness
 from rayswarm.numerics.random import HALF_WORD, fill_words, halves
-from rayswarm.swarms.evaluation import between, evaluate
+from rayswarm.swarms.evaluation import between, evaluate_particles
 from rayswarm.swarms.particles import scatter
 from rayswarm.swarms.swarm import CLAMP, REFLECT, Swarm
 
@@ -91,6 +91,15 @@ def move(swarm: Swarm, first: int, last: int) -> None:
 
 
 @kernel(inline=True)
+def keep_as_best(swarm: Swarm, row: int) -> None:
+    """Make the place where a particle is its personal best."""
+    set_fitness(swarm.best_fitness, row, fitness_at(swarm.fitness, row))
+    copy_into(swarm.best_position[unsigned(row)], swarm.position[unsigned(row)])
+    if swarm.outputs.shape[1]:
+        copy_into(swarm.best_outputs[row], swarm.outputs[row])
+
+
+@kernel(inline=True)
 def remember(swarm: Swarm, first: int, last: int) -> None:
     """Update the personal bests, and the leader."""
     for row in range(first, last):
@@ -98,8 +107,7 @@ def remember(swarm: Swarm, first: int, last: int) -> None:
         if better(fitness, fitness_at(swarm.best_fitness, row)):
             if better(fitness, fitness_at(swarm.best_fitness, swarm.status.leader)):
                 swarm.status.leader = row
-            set_fitness(swarm.best_fitness, row, fitness)
-            copy_into(swarm.best_position[unsigned(row)], swarm.position[unsigned(row)])
+            keep_as_best(swarm, row)
 
 
 @kernel(inline=True)
@@ -113,6 +121,6 @@ def step(swarm: Swarm, first: int, last: int) -> int:
         if last < swarm.status.size:
             return last
         first = 0
-    evaluate(swarm, swarm.position, swarm.fitness, first, last)
+    evaluate_particles(swarm, first, last)
     remember(swarm, first, last)
     return first

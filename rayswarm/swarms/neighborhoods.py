@@ -29,13 +29,6 @@ def grid_width(size: int) -> int:
     return width if size <= 2 * width * width else root + 1
 
 
-def free_slots(slots: Ints, count: int) -> Ints:
-    """The first gaps, then the slots past the end."""
-    taken = set(slots.tolist())
-    free = [slot for slot in range(len(slots) + count) if slot not in taken]
-    return np.array(free[:count], dtype=np.int64)
-
-
 def link(kind: Neighborhood, slots: Ints, width: int, complete_at: int, key: int) -> Links:
     """The links between particles in these slots. `key` seeds a random order of completion."""
     size = len(slots)
@@ -45,13 +38,7 @@ def link(kind: Neighborhood, slots: Ints, width: int, complete_at: int, key: int
     if kind == "directed_completing":
         return _directed_completing(slots, complete_at)
     grid = Links(np.zeros((size, 4), np.int64), np.zeros((size, 4), np.int64), np.zeros_like(slots))
-    order = slots.argsort()
-    extent = int(slots[order[-1]]) + 1
-    width = extent if kind == "ring" else width  # A ring is a grid with one row.
-    ends = np.full((width + extent // width + 1, 2), -1)
-    _join_grid(
-        slots, order, width, ends, np.empty((size, 2), np.int64), grid.neighbors, grid.degree
-    )
+    link_grid(slots, 0 if kind == "ring" else width, grid.neighbors, grid.degree)
     return _completing(grid, complete_at, key) if kind == "completing" else grid
 
 
@@ -65,13 +52,35 @@ def _inform(row: int, other: int, neighbors: Ints, degree: Ints) -> None:
         degree[row] += 1
 
 
+@kernel(allocates=True)
+def link_grid(slots: Ints, width: int, neighbors: Ints, degree: Ints) -> None:
+    """Fill `neighbors` and `degree` for a grid of this width, or for a ring if that is 0."""
+    extent = 0
+    for row in range(len(slots)):
+        extent = max(extent, slots[row] + 1)
+        degree[row] = 0
+    row_in_slot = np.full(extent, -1)
+    for row in range(len(slots)):
+        row_in_slot[slots[row]] = row
+    order, count = np.empty(len(slots), np.int64), 0
+    for row in row_in_slot:
+        if row >= 0:
+            order[count] = row
+            count += 1
+    if width == 0:  # A ring is a grid with one row.
+        width = extent
+    ends = np.full((width + extent // width + 1, 2), -1)
+    _join_grid(slots, order, width, ends, np.empty((len(slots), 2), np.int64), neighbors, degree)
+
+
 @kernel
 def _join_grid(
     slots: Ints, order: Ints, width: int, ends: Ints, after: Ints, neighbors: Ints, degree: Ints
 ) -> None:
     """Close each line of the grid, across and down, into a circle.
 
-    `ends` gets each line's first and last particle, and `after` each particle's next two.
+    `order` has the rows by slot. `ends` gets each line's first and last particle, and `after` each
+    particle's next two.
     """
     for row in order:
         for way, line in enumerate((width + slots[row] // width, slots[row] % width)):

@@ -1,10 +1,10 @@
 """Particles as they are born, travel between subswarms, and are shown to plug-ins."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rayswarm.numerics.arrays import Floats, Ints, aligned
+from rayswarm.numerics.arrays import Floats, Ints, aligned, copy_into
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import ranking
 from rayswarm.numerics.random import Stream, uniform
@@ -19,6 +19,17 @@ class Particles(NamedTuple):
     best_position: Floats  # (n, D)
     best_fitness: Floats  # (n, 2)
     id: Ints  # (n,): kept for life, and by copies
+    outputs: Floats  # (n, M): the objective's outputs at `position`. M is 0 if it has none.
+    best_outputs: Floats  # (n, M)
+
+    @classmethod
+    def blank(cls, size: int, dim: int, outputs: int) -> "Particles":
+        """Room for particles, which the caller fills."""
+        position, velocity, best_position = np.empty((3, size, dim))
+        fitness, best_fitness = np.empty((2, size, 2))
+        ids = np.empty(size, np.int64)
+        present, best = np.empty((2, size, outputs))
+        return cls(position, velocity, fitness, best_position, best_fitness, ids, present, best)
 
     @property
     def size(self) -> int:
@@ -32,14 +43,32 @@ class Particles(NamedTuple):
         """Copies of these rows."""
         return Particles._make([array.take(rows, 0) for array in self])
 
-    def joined(self, other: "Particles") -> "Particles":
-        return Particles._make([np.concatenate(pair) for pair in zip(self, other, strict=True)])
+    def first(self, count: int) -> "Particles":
+        """A view of the first rows."""
+        return Particles._make([array[:count] for array in self])
+
+    def joined(self, *others: "Particles") -> "Particles":
+        """Copies of these particles, followed by the others."""
+        return Particles._make([np.concatenate(parts) for parts in zip(self, *others, strict=True)])
 
     def read_only(self) -> "Particles":
         views = [array.view() for array in self]
         for view in views:
             view.flags.writeable = False
         return Particles._make(views)
+
+
+@kernel(inline=True)
+def copy_particle(target: Any, target_row: int, source: Any, source_row: int) -> None:
+    """Copy one particle. Each side is a `Swarm` or `Particles`."""
+    copy_into(target.position[target_row], source.position[source_row])
+    copy_into(target.velocity[target_row], source.velocity[source_row])
+    copy_into(target.fitness[target_row], source.fitness[source_row])
+    copy_into(target.best_position[target_row], source.best_position[source_row])
+    copy_into(target.best_fitness[target_row], source.best_fitness[source_row])
+    copy_into(target.outputs[target_row], source.outputs[source_row])
+    copy_into(target.best_outputs[target_row], source.best_outputs[source_row])
+    target.id[target_row] = source.id[source_row]
 
 
 @kernel(inline=True)
@@ -57,10 +86,13 @@ def _scatter_all(stream: Stream, box: Floats, position: Floats, velocity: Floats
         scatter(stream, box, position[row], velocity[row])
 
 
-def scattered(stream: Stream, box: Floats, ids: Ints) -> Particles:
-    """New particles, not yet evaluated."""
+def scattered(stream: Stream, box: Floats, ids: Ints, outputs: int) -> Particles:
+    """New particles, not yet evaluated, with room for so many outputs."""
     position, velocity, best = aligned(3, len(ids), box.shape[1])
     _scatter_all(stream, box, position, velocity)
     fitness = np.full((len(ids), 2), np.inf)
     best[:] = position
-    return Particles(position, velocity, fitness, best, fitness.copy(), ids)
+    unknown = np.full((len(ids), outputs), np.nan)
+    return Particles(
+        position, velocity, fitness, best, fitness.copy(), ids, unknown, unknown.copy()
+    )

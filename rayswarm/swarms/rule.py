@@ -31,7 +31,9 @@ Update = Literal["deferred", "immediate"]
 
 
 class Rule(Settings):
-    """How one subswarm moves.
+    """Says how one subswarm moves. Its attributes are the settings that every rule has.
+
+    Subclass it for a rule that is a compiled kernel, or `VelocityRule` for one in plain numpy.
 
     Attributes:
         name: What policies and results call it. The default is the rule's name.

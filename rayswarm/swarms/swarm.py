@@ -10,9 +10,19 @@ from rayswarm.numerics.arrays import Floats, Ints
 from rayswarm.numerics.bundle import Bundle
 from rayswarm.numerics.random import Stream, Words
 
-# A note is a row about one point: these columns, then its coordinates from `POINT` on.
-# Champions, improvements, guides and the migration log all use it.
-ITERATION, POLICY, SOURCE, TARGET, PARTICLE, VIOLATION, VALUE, ACCEPTED, POINT = range(9)
+# A point record says what happened to one point. Champions, improvements and guides are such rows,
+# and the migration log keeps the columns before `POINT`. It is a plain row of numbers, so that one
+# compiled kernel serves every dimension.
+PointRecord = Floats
+ITERATION = 0  # When it happened.
+POLICY = 1  # The policy that sent the point, if one did.
+SOURCE = 2  # The subswarm that held it.
+TARGET = 3  # The subswarm that it was sent to.
+PARTICLE = 4  # The id of its particle.
+VIOLATION = 5
+VALUE = 6
+ACCEPTED = 7  # Whether the target took it in.
+POINT = 8  # Its D coordinates start here, and its M outputs follow them.
 
 FLY, CLAMP, REFLECT = range(3)
 
@@ -55,7 +65,7 @@ HISTORY_WIDTH = 6
 _CONTROLS = {
     "number": int,  # In the run.
     "improved": bool,  # The champion changed since it was last reported.
-    "stale": bool,  # Particles have arrived since the summary was made.
+    "reshuffled": bool,  # Particles have moved in or out, so the links are out of date.
     "key": int,  # Seeds what must come out the same each time the swarm is assembled.
     "constrained": bool,
     # The iteration in hand
@@ -77,9 +87,11 @@ _CONTROLS = {
     "speed_limited": bool,
     "fully_connected": bool,
     "completing": bool,
+    "grid_width": int,  # 0 for a ring.
+    "owns_links": bool,  # Its links are not shared with other subswarms, and may be rewritten.
     "guided": bool,
     "own_inertias": bool,
-    # Rows filled in the outboxes, and read from the inbox
+    # The rows of `history` and `improvements` that are filled, and those of `offers` that are read
     "dense_history": int,
     "history_rows": int,
     "improvement_rows": int,
@@ -124,12 +136,14 @@ class Gate(Bundle):
     points: Floats  # (capacity, D)
     rows: Ints  # (capacity,): where each point came from
     values: Floats  # (capacity,): from a compiled objective
-    results: Floats  # (capacity, 2)
-    champion: Floats  # A note.
+    results: Floats  # (capacity, 2): each point's fitness
+    outputs: Floats  # (capacity, M): each point's outputs
+    champion: PointRecord
+    champion_point: Floats  # (D,): a view of the champion's coordinates
 
 
 class Swarm(Bundle):
-    """`n` particles in `D` dimensions. Kernels change the arrays in place."""
+    """`n` particles in `D` dimensions, with `M` outputs. Kernels change the arrays in place."""
 
     position: Floats  # (n, D)
     velocity: Floats  # (n, D)
@@ -137,6 +151,10 @@ class Swarm(Bundle):
     best_position: Floats  # (n, D)
     best_fitness: Floats  # (n, 2)
     id: Ints  # (n,)
+    outputs: Floats  # (n, M): at `position`
+    best_outputs: Floats  # (n, M): at `best_position`
+    trial_outputs: Floats  # (most evaluations, M): of the points last given to `evaluate`
+    slot: Ints  # (n,): each particle's place in the neighborhood
     own_inertia: Floats  # (n,): replaces the rule's inertia, unless NaN
     memory: Floats  # (n, rule.memory_width(D)): the rule's own; zeros for a newcomer
     neighbors: Ints  # (n, k); read them with `neighbor`
@@ -149,10 +167,10 @@ class Swarm(Bundle):
     scratch: Floats  # (2, stride, D): the targets of `pull`
     words: Words  # (stride × D,): its random bits
     start: Floats  # (2, D): the finite box where particles start
-    guide: Floats  # (2, POINT + D): a guided rule's guide, and the last one offered
-    offers: Floats  # (m, POINT + D): guides on their way, by iteration
+    guide: Floats  # Two point records: a guided rule's guide, and the last one offered.
+    offers: Floats  # Point records: the guides that are due during this advance, by iteration.
     history: Floats  # (capacity, HISTORY_WIDTH)
-    improvements: Floats  # (capacity, POINT + D); no rows unless a policy reads them
+    improvements: Floats  # Room for point records. No rows unless a policy reads them.
     gate: Gate
     stream: Stream
     status: Any  # `Status.record()`

@@ -43,8 +43,14 @@ class Swarms(Bundle):
     example: Swarm  # Only its type is used.
     addresses: Ints  # Of each `Swarm`.
     history: Floats  # (capacity, 1 + HISTORY_WIDTH): the subswarm, then its row
-    improvements: Floats  # (capacity, POINT + D)
+    improvements: Floats  # Room for point records.
     control: Any  # `Control.record()`
+
+
+@kernel(inline=True)
+def swarm_numbered(swarms: Swarms, number: int) -> Swarm:
+    """The subswarm with this number in the run."""
+    return swarm_at(swarms, number - swarms.control.first)
 
 
 @kernel(inline=True)
@@ -53,18 +59,18 @@ def swarm_at(swarms: Swarms, index: int) -> Swarm:
 
 
 @kernel
-def release(swarms: Swarms, index: int) -> bool:
-    """Let a subswarm go on. False if the logs have to be emptied first."""
+def begin_call(swarms: Swarms, index: int) -> bool:
+    """Give a subswarm the budget for a call of its rule. False if the logs must be emptied."""
     swarm, control = swarm_at(swarms, index), swarms.control
     swarm.status.until = control.until
     swarm.status.allowance = swarm.status.evals + control.budget
-    return control.history_rows + len(swarm.history) <= len(
-        swarms.history
-    ) and control.improvement_rows + len(swarm.improvements) <= len(swarms.improvements)
+    history_room = len(swarms.history) - control.history_rows
+    improvement_room = len(swarms.improvements) - control.improvement_rows
+    return len(swarm.history) <= history_room and len(swarm.improvements) <= improvement_room
 
 
 @kernel
-def gather(swarms: Swarms, index: int) -> None:
+def end_call(swarms: Swarms, index: int) -> None:
     """Take back the budget that a subswarm has left, and move what it wrote into the logs."""
     swarm, control = swarm_at(swarms, index), swarms.control
     status = swarm.status
@@ -104,21 +110,21 @@ def advance_together(swarms: Swarms, first: int, last: int, rule: int, arguments
             _fetch_ahead(swarm_at(swarms, index + 1))
         while status.iteration < control.until:
             before = status.iteration
-            if control.halted or not release(swarms, index):
+            if control.halted or not begin_call(swarms, index):
                 return index
             if status.cost:
                 call_compiled(rule, swarm, arguments)
             else:
                 call_compiled(control.idle, swarm, ())
-            gather(swarms, index)
+            end_call(swarms, index)
             if status.failed or status.open or status.iteration == before:
                 return index
     return last
 
 
 @kernel
-def freshen(swarms: Swarms) -> None:
-    """Summarize the subswarms whose particles have been replaced, which is seldom asked for."""
+def update_summaries(swarms: Swarms) -> None:
+    """Summarize the subswarms whose particles have changed, which a diversity of NaN marks."""
     for index in range(len(swarms.addresses)):
         if np.isnan(swarm_at(swarms, index).status.diversity):
             summarize(swarm_at(swarms, index))
@@ -126,12 +132,15 @@ def freshen(swarms: Swarms) -> None:
 
 @kernel
 def add_up(swarms: Swarms) -> tuple[int, int, int, int, float, float]:
-    """The lowest iteration, the sums of `evals`, `cost` and `size`, and the best fitness."""
-    iteration, evals, cost, size, best = swarm_at(swarms, 0).status.iteration, 0, 0, 0, NO_FITNESS
+    """The first fields of a group's `Totals`."""
+    iteration, best = swarm_at(swarms, 0).status.iteration, NO_FITNESS
+    evals = cost = width = 0
     for index in range(len(swarms.addresses)):
         status = swarm_at(swarms, index).status
         iteration = min(iteration, status.iteration)
-        evals, cost, size = evals + status.evals, cost + status.cost, size + status.size
+        evals += status.evals
+        cost += status.cost
+        width = max(width, min(status.cost, 1) if status.immediate else status.cost)
         if better((status.violation, status.best), best):
             best = status.violation, status.best
-    return iteration, evals, cost, size, best[0], best[1]
+    return iteration, evals, cost, width, best[0], best[1]

@@ -30,7 +30,10 @@ class Flock(NamedTuple):
 
 
 class VelocityRule(Rule):
-    """Subclass it and write `velocity`. Speed limit, bounds and personal bests are done for you."""
+    """The base of a rule in plain numpy. Subclass it and write `velocity`.
+
+    The speed limit, the bounds and the personal bests are looked after for you.
+    """
 
     def velocity(self, flock: Flock) -> Floats:
         """The particles' next velocities, `(n, D)`."""

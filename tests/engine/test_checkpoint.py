@@ -68,16 +68,16 @@ def test_a_full_disk_is_named_and_leaves_the_last_good_checkpoint(halfway, unbro
     (halfway / "checkpoint" / ".latest.bin.draft").symlink_to("/dev/full")
     with pytest.raises(rayswarm.RunError, match="No space left"):
         rayswarm.resume(halfway)
-    assert read_checkpoint(halfway).snapshot["summaries"][0]["iteration"] == 50
+    assert read_checkpoint(halfway).snapshot["swarms"][0]["status"]["iteration"] == 50
     assert_same(rayswarm.resume(halfway), unbroken)
 
 
 def test_a_newer_format_is_refused(halfway, monkeypatch):
     saved = read_checkpoint(halfway)
     with monkeypatch.context() as later:
-        later.setattr(checkpoint, "FORMAT_VERSION", 2)
+        later.setattr(checkpoint, "FORMAT_VERSION", 3)
         write_checkpoint(halfway, saved)
-    with pytest.raises(rayswarm.InputError, match=r"format version 2.*up to 1"):
+    with pytest.raises(rayswarm.InputError, match=r"format version 3.*up to 2"):
         rayswarm.resume(halfway)
 
 
@@ -124,7 +124,7 @@ def test_a_killed_run_resumes_to_the_same_result(tmp_path, unbroken, number):
         process.send_signal(number)
         assert process.wait() == (130 if number == signal.SIGINT else -number)
     assert number == signal.SIGKILL or rayswarm.load(tmp_path).interrupted
-    assert 0 < read_checkpoint(tmp_path).snapshot["summaries"][0]["iteration"] < unbroken.nit
+    assert 0 < read_checkpoint(tmp_path).snapshot["swarms"][0]["status"]["iteration"] < unbroken.nit
     assert_same(rayswarm.resume(tmp_path), unbroken)
 
 
@@ -136,8 +136,13 @@ class Flaky(LocalExecutor):
     def __init__(self, fails):
         self.fails, self.calls = fails, 0
 
-    def call(self, method, *args):
-        value = super().call(method, *args)
+    def proceed(self, seconds):
+        return self.lose_or_return(super().proceed(seconds))
+
+    def snapshot(self):
+        return self.lose_or_return(super().snapshot())
+
+    def lose_or_return(self, value):
         self.calls += 1
         if self.fails(self.calls):
             raise WorkersLost("the node is gone", self._coordinator.spent())

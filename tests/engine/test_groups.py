@@ -1,5 +1,5 @@
 from rayswarm.engine.search.groups import Groups
-from rayswarm.engine.search.messages import UNBORN, Report
+from rayswarm.engine.search.messages import NOT_STARTED, Report
 
 
 class Echo:
@@ -16,7 +16,7 @@ class Echo:
 
     def receive(self):
         values = [args[0] for _, args, _ in self.open.pop().calls]
-        return [Report(0, values, UNBORN, None, [], [], [])]
+        return [Report(0, values, NOT_STARTED, None, [], [], [])]
 
 
 def test_a_busy_group_gets_what_is_queued_for_it_only_once_it_has_reported():
@@ -24,5 +24,5 @@ def test_a_busy_group_gets_what_is_queued_for_it_only_once_it_has_reported():
     first = groups.queue(0, None, "first")
     groups.send([0])
     second = groups.queue(0, None, "second")
-    groups.settle()
+    groups.flush()
     assert (first.value, second.value) == ("first", "second")

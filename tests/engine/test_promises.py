@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rayswarm
+from rayswarm.engine import tables
 from rayswarm.engine.driver import run_plan
 from rayswarm.engine.local import LocalTransport
 from rayswarm.engine.search.coordinator import Coordinator
-from rayswarm.engine.storage import tables
 from rayswarm.experiment.presets import preset_names
 from rayswarm.swarms.swarm import read_summaries
 from rayswarm.testing import check_algorithm
@@ -69,7 +69,7 @@ class OneSlowHost(LocalTransport):
     """Each subswarm has a host of its own, and the first answers only at every tenth chance."""
 
     def __init__(self, run):
-        super().__init__(run, parts=len(run.sizes))
+        super().__init__(run, actors=len(run.sizes))
         self.held, self.chances = [], 0
 
     def send(self, requests):

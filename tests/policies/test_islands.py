@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import rayswarm
 from rayswarm.engine.driver import run_plan
-from rayswarm.policies.selection import REPLACE, SELECT, Choice, choose, make_room
+from rayswarm.policies.selection import REPLACE, SELECT, Chooser, choose, make_room
 from rayswarm.testing import check_algorithm, check_policy
 from tests.subswarms import member, opened, plan, take_turns, values
 
@@ -123,14 +123,13 @@ def test_the_default_islands_really_migrate():
 
 def island(points, scores):
     """A subswarm in one dimension with these personal bests, and a choice among all of them."""
-    swarm, choice = member({"size": len(points)}, dim=1).swarm, Choice.among(len(points), 1)
+    swarm, choice = member({"size": len(points)}, dim=1).swarm, Chooser.among(len(points), 1)
     swarm.best_position[:, 0], swarm.best_fitness[:, 1] = points, scores
-    choice.candidates[:] = range(len(points))
     return swarm, choice
 
 
 def selected(name, count, swarm, choice):
-    choose(SELECT[name], swarm, len(swarm.id), count, swarm.stream, choice)
+    choose(SELECT[name], swarm, count, choice)
     return choice.chosen[:count].tolist()
 
 
@@ -139,7 +138,7 @@ def test_selection_and_replacement_by_hand():
     assert selected("best", 2, *residents) == [1, 3]
     assert selected("most_distant", 2, *residents) == [3, 0]
     for name, rows in {"worst": [2, 0], "most_similar": [1, 0]}.items():
-        make_room(REPLACE[name], swarm, np.array([[1.2], [0.9]]), 0, choice)
+        make_room(REPLACE[name], swarm, np.array([[1.2], [0.9]]), choice)
         assert choice.chosen[:2].tolist() == rows
     winners = np.bincount([selected("tournament", 1, *residents)[0] for _ in range(3000)])
     assert winners / 3000 == pytest.approx([1 / 6, 3 / 6, 0, 2 / 6], abs=0.03)

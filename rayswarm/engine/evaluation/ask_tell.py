@@ -93,5 +93,8 @@ class AskTell:
         if row not in each.asked_at:  # It was handed out by an earlier process.
             each.unasked.remove(row)
         began, failures = each.asked_at.pop(row, now), {} if failure is None else {0: failure}
-        each.told.append(Part(np.array([row]), fitness[None], failures, began, [now], NODE))
+        outputs = np.empty((1, 0))
+        each.told.append(
+            Part(np.array([row]), fitness[None], outputs, failures, began, [now], NODE)
+        )
         return True

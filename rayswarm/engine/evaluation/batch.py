@@ -21,8 +21,8 @@ class Batch(NamedTuple):
     iteration: int
     first: int  # How many evaluations the subswarm has paid for before these.
     points: Floats  # (n, D), in true coordinates. Valid until the batch is answered.
-    # If not 0, an evaluator may return once it has answered so many. It goes on with the rest,
-    # which the subswarm's next batch asks for again.
+    # For `mode: async`. If not 0, an evaluator may return once it has answered so many. It goes
+    # on with the rest, which the subswarm's next batch asks for again.
     enough: int = 0
 
 
@@ -30,10 +30,12 @@ class Part(NamedTuple):
     """The results for some rows of a batch."""
 
     rows: slice | Ints
-    fitness: Floats  # (k, 2). Further objectives would be further columns.
+    fitness: Floats  # (k, 2)
+    outputs: Floats  # (k, M)
     failures: dict[int, Failure]  # By their place in this part.
     began: float = 0.0  # By `time.time`.
-    ends: list[float] | None = None  # As in `Leading`. None if the values were looked up.
+    # When each finished, or one time if all did together. None if the values were looked up.
+    ends: list[float] | None = None
     node: str = ""
     paid: bool = True  # Whether they count against the budget.
 
@@ -54,14 +56,17 @@ def evaluate_part(
 ) -> tuple[Part, BaseException | None]:
     """Evaluate points, which start at row `first`, for about this long or until one raises."""
     began = time.time()
-    fitness, ends, failures, error = objective.evaluate_leading(points, seconds)
-    return Part(slice(first, first + len(fitness)), fitness, failures, began, ends, NODE), error
+    fitness, outputs, ends, failures, error = objective.evaluate_leading(points, seconds)
+    rows = slice(first, first + len(fitness))
+    return Part(rows, fitness, outputs, failures, began, ends, NODE), error
 
 
 class InPlace:
     """The evaluator that calls the objective in this process."""
 
-    def __init__(self, objective: Objective, should_halt: Callable[[], bool] = bool) -> None:
+    def __init__(
+        self, objective: Objective, should_halt: Callable[[], bool] = lambda: False
+    ) -> None:
         self._objective, self._should_halt = objective, should_halt
         self._unchecked = 0.0  # Seconds in the objective since `should_halt` was asked.
 

@@ -1,26 +1,42 @@
 """Evaluations that were paid for: written down as they finish, and replayed after a failure."""
 
+import functools
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rayswarm.engine.evaluation.batch import Batch, Evaluator, Part
-from rayswarm.numerics.arrays import Bools, Floats
+from rayswarm.numerics.arrays import Bools, Ints
 from rayswarm.problems.objective import Failure
-
-# The columns of `Records.table`. The point follows from `X` on, in true coordinates.
-SWARM, NUMBER, ITERATION, BEGAN, SECONDS, VIOLATION, VALUE, X = range(8)
 
 # A quicker evaluation is cheaper to repeat than to keep, unless the user wants them all.
 _SECONDS_WORTH_KEEPING = 1e-3
 
 
-class Records(NamedTuple):
-    """Finished evaluations. `NUMBER` counts those of one subswarm, and values are as minimized."""
+@functools.cache
+def record_type(dim: int, outputs: int) -> np.dtype[Any]:
+    """A row of the log, as it is on disk too. Every field is of floats."""
+    return np.dtype(
+        [
+            ("swarm", "<f8"),
+            ("number", "<f8"),  # Among the evaluations of its subswarm.
+            ("iteration", "<f8"),
+            ("began", "<f8"),  # By `time.time`.
+            ("seconds", "<f8"),
+            ("fitness", "<f8", (2,)),
+            ("point", "<f8", (dim,)),  # In true coordinates.
+            ("outputs", "<f8", (outputs,)),
+        ]
+    )
 
-    table: Floats
+
+class Records(NamedTuple):
+    """Finished evaluations."""
+
+    table: NDArray[Any]  # Of `record_type`.
     nodes: list[str]  # For each row.
     failures: dict[int, Failure]  # By row.
 
@@ -31,97 +47,96 @@ class Records(NamedTuple):
         for part in parts:
             failures.update({len(nodes) + row: each for row, each in part.failures.items()})
             nodes += part.nodes
-        return cls(np.concatenate([part.table for part in parts]), nodes, failures)
+        # numpy would compare the fields of every part, which takes longer than copying them.
+        data = bytearray().join([part.table.data.cast("B") for part in parts if part.nodes])
+        return cls(np.frombuffer(data, parts[0].table.dtype), nodes, failures)
 
-    def take(self, rows: np.ndarray) -> "Records":
-        """These rows, given by number."""
-        listed, known = rows.tolist(), self.failures
-        failures = known and {new: known[row] for new, row in enumerate(listed) if row in known}
-        return Records(self.table[rows], [self.nodes[row] for row in listed], failures)
+    def take(self, rows: Ints) -> "Records":
+        listed, failures = rows.tolist(), {}
+        if self.failures:
+            moved = ((new, old) for new, old in enumerate(listed) if old in self.failures)
+            failures = {new: self.failures[old] for new, old in moved}
+        return Records(self.table.take(rows), [self.nodes[row] for row in listed], failures)
 
     def where(self, wanted: Bools) -> "Records":
         return self if wanted.all() else self.take(np.flatnonzero(wanted))
 
 
 class Logged:
-    """Wraps an evaluator. It answers from earlier records, and hands new ones to `keep`.
+    """An evaluator that replays earlier records, and records what `inner` evaluates.
 
     The search is deterministic, so after a roll-back it asks for the same points again. A stored
     value is used only for the very point that it belongs to.
+
+    Args:
+        record: Takes the new records on their way to the driver's log.
+        every: Whether quick evaluations are recorded too.
+        exact: Whether the replay is expected to match, so that a difference is worth a warning.
     """
 
     def __init__(
-        self, inner: Evaluator, keep: Callable[[Records], None] | None, every: bool, exact: bool
+        self, inner: Evaluator, record: Callable[[Records], None] | None, every: bool, exact: bool
     ) -> None:
-        """With `every`, quick evaluations are kept too. `exact` expects the replay to match."""
-        self._inner, self._keep, self._every, self._exact = inner, keep, every, exact
-        self._stored: dict[tuple[int, int], tuple[Floats, Failure | None]] = {}
+        self._inner, self._record, self._every, self._exact = inner, record, every, exact
+        self._stored: dict[tuple[int, int], tuple[Any, Failure | None]] = {}  # By swarm and number.
 
     def replay(self, records: Records) -> None:
         for row, record in enumerate(records.table):
-            key = int(record[SWARM]), int(record[NUMBER])
+            key = int(record["swarm"]), int(record["number"])
             self._stored[key] = record, records.failures.get(row)
 
     def evaluate(self, batch: Batch) -> Iterator[Part]:
-        if self._keep is None and not self._stored:
+        if self._record is None and not self._stored:
             return self._inner.evaluate(batch)
-        return self._as_they_arrive(batch) if batch.enough else self._evaluate(batch)
+        return self._numbered_by_arrival(batch) if batch.enough else self._numbered_by_row(batch)
 
-    def _as_they_arrive(self, batch: Batch) -> Iterator[Part]:
-        """Evaluations are numbered in the order of arrival, and replayed in their iteration."""
+    def _numbered_by_row(self, batch: Batch) -> Iterator[Part]:
         rows = np.arange(len(batch.points))
-        if self._stored and (replayed := self._arrivals(batch)):
+        if self._stored and (replayed := self._replay_by_row(batch)):
+            yield replayed
+            rows = np.delete(rows, replayed.rows)
+            batch = batch._replace(points=batch.points[rows])
+        if len(rows):
+            for part in self._inner.evaluate(batch):
+                self._write_down(batch, part, rows[part.rows])
+                yield part._replace(rows=rows[part.rows])
+
+    def _numbered_by_arrival(self, batch: Batch) -> Iterator[Part]:
+        """For `mode: async`, where an iteration has whichever points came back first."""
+        if self._stored and (replayed := self._replay_by_arrival(batch)):
             yield replayed
             return
         arrived = 0
         for part in self._inner.evaluate(batch):
-            self._record(batch, part, arrived + rows[: len(part.fitness)])
+            self._write_down(batch, part, arrived + np.arange(len(part.fitness)))
             arrived += len(part.fitness)
             yield part
 
-    def _arrivals(self, batch: Batch) -> Part | None:
+    def _replay_by_row(self, batch: Batch) -> Part | None:
+        found = {}
+        for row, point in enumerate(batch.points):
+            key = batch.swarm, batch.first + row
+            if key in self._stored:
+                record, failure = self._stored.pop(key)
+                if record["point"].tobytes() == point.tobytes():
+                    found[row] = record, failure
+                else:
+                    self._report_mismatch(*key)
+        return _replayed(found)
+
+    def _replay_by_arrival(self, batch: Batch) -> Part | None:
         open_rows = {point.tobytes(): row for row, point in enumerate(batch.points)}
-        rows: list[int] = []
-        fitness, failures = [], {}
-        while (key := (batch.swarm, batch.first + len(rows))) in self._stored:
-            record, failure = self._stored[key]
-            if record[ITERATION] > batch.iteration:
+        found: dict[int, tuple[Any, Failure | None]] = {}
+        while (key := (batch.swarm, batch.first + len(found))) in self._stored:
+            record = self._stored[key][0]
+            if record["iteration"] > batch.iteration:
                 break
-            if (row := open_rows.pop(record[X:].tobytes(), None)) is None:
+            row = open_rows.pop(record["point"].tobytes(), None)
+            if row is None:
                 self._report_mismatch(*key)
                 break
-            del self._stored[key]
-            if failure is not None:
-                failures[len(rows)] = failure
-            rows.append(row)
-            fitness.append(record[VIOLATION:X])
-        return Part(np.array(rows), np.array(fitness), failures) if rows else None
-
-    def _evaluate(self, batch: Batch) -> Iterator[Part]:
-        rows = np.arange(len(batch.points))
-        if self._stored and (replayed := self._look_up(batch)):
-            yield replayed
-            rows = np.delete(rows, replayed.rows)
-            batch = batch._replace(points=batch.points[rows])
-        for part in self._inner.evaluate(batch) if len(rows) else ():
-            self._record(batch, part, rows[part.rows])
-            yield part._replace(rows=rows[part.rows])
-
-    def _look_up(self, batch: Batch) -> Part | None:
-        rows: list[int] = []
-        fitness, failures = [], {}
-        for row, point in enumerate(batch.points):
-            record, failure = self._stored.pop((batch.swarm, batch.first + row), (None, None))
-            if record is None:
-                continue
-            if record[X:].tobytes() != point.tobytes():
-                self._report_mismatch(batch.swarm, batch.first + row)
-                continue
-            if failure is not None:
-                failures[len(rows)] = failure
-            rows.append(row)
-            fitness.append(record[VIOLATION:X])
-        return Part(np.array(rows), np.array(fitness), failures) if rows else None
+            found[row] = self._stored.pop(key)
+        return _replayed(found)
 
     def _report_mismatch(self, swarm: int, number: int) -> None:
         if self._exact:
@@ -134,19 +149,34 @@ class Logged:
                 swarm,
             )
 
-    def _record(self, batch: Batch, part: Part, rows: np.ndarray) -> None:
-        ends = part.ends or [part.began]
-        slow = ends[-1] - part.began >= len(rows) * _SECONDS_WORTH_KEEPING
-        if self._keep is None or not (self._every or slow):
+    def _write_down(self, batch: Batch, part: Part, places: Ints) -> None:
+        """`places` number the part's evaluations within the batch."""
+        count, ends = len(places), part.ends or [part.began]
+        seconds = ends[-1] - part.began
+        if self._record is None or not (self._every or seconds >= count * _SECONDS_WORTH_KEEPING):
             return
-        table = np.empty((len(rows), X + batch.points.shape[1]))
-        table[:, :BEGAN] = batch.swarm, batch.first, batch.iteration
-        table[:, NUMBER] += rows
-        if len(ends) == len(rows):
-            table[:, BEGAN] = [part.began, *ends[:-1]]
-            table[:, SECONDS] = ends - table[:, BEGAN]
+        table = np.empty(count, record_type(batch.points.shape[1], part.outputs.shape[1]))
+        table["swarm"], table["iteration"] = batch.swarm, batch.iteration
+        table["number"] = batch.first + places
+        if len(ends) == count:
+            table["began"] = [part.began, *ends[:-1]]
+            table["seconds"] = ends - table["began"]
         else:  # One call gave them all, so each gets an equal share of its time.
-            table[:, SECONDS] = each = (ends[-1] - part.began) / len(rows)
-            table[:, BEGAN] = part.began + each * np.arange(len(rows))
-        table[:, VIOLATION:X], table[:, X:] = part.fitness, batch.points[part.rows]
-        self._keep(Records(table, [part.node] * len(rows), part.failures))
+            table["began"] = part.began + seconds / count * np.arange(count)
+            table["seconds"] = seconds / count
+        table["point"] = batch.points[part.rows]
+        table["fitness"], table["outputs"] = part.fitness, part.outputs
+        self._record(Records(table, [part.node] * count, part.failures))
+
+
+def _replayed(found: dict[int, tuple[Any, Failure | None]]) -> Part | None:
+    """The part for these records and their failures, which are given by their rows in a batch."""
+    if not found:
+        return None
+    records, failures = zip(*found.values(), strict=True)
+    return Part(
+        np.array(list(found)),
+        np.array([record["fitness"] for record in records]),
+        np.array([record["outputs"] for record in records]),
+        {place: failure for place, failure in enumerate(failures) if failure is not None},
+    )

@@ -1,195 +1,176 @@
-"""The actor that holds subswarms, and the one that holds the coordinator."""
+"""The three kinds of actor: the coordinator, those that hold subswarms, and workers."""
 
-import contextlib
-from collections import Counter, deque
-from collections.abc import Callable
-from functools import partial
-from queue import SimpleQueue
+import functools
+import gc
 from typing import Any, NamedTuple
 
+import ray
+
+from rayswarm.engine.evaluation.batch import Part, evaluate_part
 from rayswarm.engine.evaluation.log import Records
 from rayswarm.engine.executor import WorkersLost
 from rayswarm.engine.plan import Plan
-from rayswarm.engine.ray.calls import Actor, ActorLost, Pending, call
-from rayswarm.engine.ray.shares import CheckIn, Directions, News, Shares
-from rayswarm.engine.ray.workers import CHECK_IN_SECONDS, OnWorkers
-from rayswarm.engine.search.coordinator import Coordinator
+from rayswarm.engine.ray.allocation import WorkerAllocation
+from rayswarm.engine.ray.calls import Remote, forget_notices, replying, send_notices_with_replies
+from rayswarm.engine.ray.evaluator import RayEvaluator, StatusUpdate
+from rayswarm.engine.ray.starvation import StarvationGuard
+from rayswarm.engine.ray.transport import ActorTransport
+from rayswarm.engine.search.coordinator import Coordinator, Stretch
 from rayswarm.engine.search.group import SubswarmGroup
 from rayswarm.engine.search.messages import Report, Request
+from rayswarm.engine.snapshot import Snapshot
+from rayswarm.numerics.arrays import Floats
+from rayswarm.processes.outcome import CarriedError
 
-# With many actors check-ins get rarer, so that they take little of the coordinator's time.
-_SECONDS_PER_CHECK_IN = 0.002
-
-
-class Layout(NamedTuple):
-    """The actors of a run, and how they evaluate. `Placement` explains the flags."""
-
-    coordinator: Any
-    hosts: list[Any]
-    may_be_slow: bool
-    in_place: bool
-    has_workers: bool
-    at_once: int | None  # The most subswarm actors that may work at a time.
+# A worker hands back a piece that takes much longer than expected, with what it has finished.
+_LONGEST_PIECE_SECONDS = 0.5
 
 
-class SubswarmActor(Actor):
-    """Holds groups of subswarms: moves their particles, and has their points evaluated."""
+class Actor:
+    """The base of our actors. Each works on the content of the last shipment that it loaded.
 
-    content: Plan
-    _evaluator: OnWorkers | None = None
+    Args:
+        holds_cpus: Whether the run's actors reserve the CPUs that they use.
+    """
 
-    def prepare(self) -> None:
-        self._close_evaluator()
-        self.content.objective.native()
+    # The calls of a concurrency group have a thread of their own.
+    concurrency_groups: dict[str, int] | None = None
+    content: Any
 
-    def host(self, number: int, hosts: int, ranges: dict[int, range], layout: Layout) -> None:
-        def exchange(check_in: CheckIn) -> Directions:
-            return call(layout.coordinator, CoordinatorActor.check_in, number, check_in).value()
+    def __init__(self, holds_cpus: bool) -> None:
+        send_notices_with_replies()
 
-        plan, native = self.content, not layout.may_be_slow
-        width = max(plan.widths[swarm] for numbers in ranges.values() for swarm in numbers)
-        seconds = max(CHECK_IN_SECONDS, hosts * _SECONDS_PER_CHECK_IN)
-        evaluator = OnWorkers(plan.objective, width, layout.in_place, exchange, seconds, hosts == 1)
-        if not layout.has_workers:
-            evaluator.assume_quick(for_good=native)
-        self._close_evaluator()
-        self._evaluator, self._native = evaluator, native
-        self._groups = {
-            group: SubswarmGroup(plan, numbers, evaluator, native, evaluator.keep)
-            for group, numbers in ranges.items()
-        }
+    @replying
+    def node(self) -> str:
+        """Where it runs. An answer also shows that it is alive and idle."""
+        return ray.get_runtime_context().get_node_id()
 
-    def handle(self, request: Request, directions: Directions) -> tuple[Report, CheckIn]:
-        evaluator = self._evaluator
-        assert evaluator is not None
-        evaluator.follow(directions)
-        try:
-            report = self._groups[request.group].handle(request)
-        except BaseException:
-            evaluator.consult([])
-            raise
-        if not (self._native or evaluator.useful_workers):
-            self._native = True
-            for group in self._groups.values():
-                group.go_native()
-        if report.totals.halted:  # The report may be for a coordinator that is gone.
-            evaluator.consult([])
-            return report, CheckIn([], [], None, [], None, [], 0)
-        return report, evaluator.check_in([])
+    @replying
+    def load(self, shipment: list[Any]) -> None:
+        """Take a reference to a `Shipment`, so that a large one travels once to each node.
 
-    def notice(self, text: str) -> None:
-        if self._evaluator is None:
-            super().notice(text)
-        else:
-            self._evaluator.consult([text])
+        It is in a list because Ray complains when an actor is ended while it awaits an argument.
+        """
+        forget_notices()
+        self.content = ray.get(shipment[0]).unpack()
+        if isinstance(self.content, Plan):
+            self.content.objective.native()  # Compiling must not look like a slow evaluation.
+        self._loaded()
+        if not gc.get_freeze_count():
+            gc.freeze()  # Or each full collection spends 80 ms on the libraries, and all wait.
 
-    def take_records(self) -> list[Records]:
-        """What it could not hand to a coordinator that was lost."""
-        return self._evaluator.check_in([]).records if self._evaluator else []
-
-    def _close_evaluator(self) -> None:
-        if self._evaluator is not None:
-            self._evaluator.close()
-        self._evaluator = None
+    def _loaded(self) -> None:
+        """Get ready for new content."""
 
 
 class CoordinatorActor(Actor):
-    """Runs the coordinator in one thread, and answers the driver and check-ins in another."""
+    """Holds the `Coordinator`. Its methods are those of an `Executor`."""
 
     content: Plan
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._shares = Shares()
+    @replying
+    def start(
+        self,
+        subswarm_actors: list[Remote],
+        most_at_once: int | None,
+        snapshot: Snapshot | None,
+        replay: Records | None,
+    ) -> None:
+        transport = ActorTransport(self.content, subswarm_actors, most_at_once)
+        self._coordinator = Coordinator(self.content, transport, snapshot, replay)
 
-    def start(self, layout: Layout, snapshot: Any, replay: Records | None) -> None:
-        self._transport = ActorTransport(self.content, layout, self._shares)
-        self._coordinator = Coordinator(self.content, self._transport, snapshot, replay)
-
-    def run(self, method: Callable[..., Any], args: tuple[Any, ...]) -> tuple[Any, News]:
-        """Call a method of the coordinator."""
+    @replying
+    def proceed(self, seconds: float) -> Stretch:
         try:
-            return method(self._coordinator, *args), self.news(None, False)
+            return self._coordinator.proceed(seconds)
         except WorkersLost as loss:
             loss.spent = self._coordinator.spent()
             raise
 
-    def news(self, workers: dict[int, bytes] | None, halt: bool) -> News:
-        self._shares.halt |= halt
-        news = self._shares.news(workers)
-        return news._replace(notices=news.notices + self.take_notices())
+    @replying
+    def snapshot(self) -> Snapshot:
+        return self._coordinator.snapshot()
 
-    def check_in(self, host: int, check_in: CheckIn) -> Directions:
-        self._shares.hear(host, check_in, finished=False)
-        return self._shares.directions(host)
+    @replying
+    def optima(self) -> tuple[Floats, Floats]:
+        return self._coordinator.optima()
 
 
-class ActorTransport:
-    """Carries the coordinator's requests to subswarm actors, with each one's share of workers."""
+class Assignment(NamedTuple):
+    """What a subswarm actor is to hold, and how it may have points evaluated."""
 
-    def __init__(self, plan: Plan, layout: Layout, shares: Shares) -> None:
-        split = plan.split(len(layout.hosts))
-        self.ranges = [numbers for own in split for numbers in own]
-        self._host_of = [host for host, own in enumerate(split) for _ in own]
-        self._actors, self._shares = layout.hosts, shares
-        self._at_once = layout.at_once or len(self.ranges)
-        self.turns = max(1.0, len(self.ranges) / self._at_once)
-        self._queued: deque[Request] = deque()
-        self._open = Counter[int]()  # Requests, by host.
-        self._answers: SimpleQueue[tuple[int, Pending[Any], Any]] = SimpleQueue()
-        widths = [max(plan.widths[own[0].start : own[-1].stop]) for own in split]
-        shares.begin(widths if layout.has_workers else [0] * len(split))
-        started, groups = [], enumerate(self.ranges)
-        for host, own in enumerate(split):
-            arguments = host, len(split), dict(next(groups) for _ in own), layout._replace(hosts=[])
-            started.append(call(self._actors[host], SubswarmActor.host, *arguments))
-        try:
-            for each in started:
-                each.value()
-        except ActorLost as loss:
-            raise WorkersLost(f"a subswarm actor was lost: {loss}") from None
+    groups: dict[int, range]  # Each group's subswarms, by its number.
+    workers: list[Remote]
+    native: bool  # The objective is built in and compiled, so there are no workers.
+    may_evaluate: bool  # It has all that an evaluation needs, which is one CPU.
 
-    def send(self, requests: list[Request]) -> None:
-        self._queued += requests
-        room = self._at_once - self._open.total()
-        if not any(budget for request in self._queued for _, _, budget in request.calls):
-            room = len(self._queued)  # They evaluate nothing.
-        going = [self._queued.popleft() for _ in range(min(len(self._queued), room))]
-        work = Counter[int]()
-        for request in going:
-            if (host := self._host_of[request.group]) not in self._open:
-                work[host] += sum(budget for _, _, budget in request.calls)
-        self._shares.assign(work)
-        for request in going:
-            self._open[host := self._host_of[request.group]] += 1
-            directions = self._shares.directions(host)
-            pending = call(self._actors[host], SubswarmActor.handle, request, directions)
-            pending.ref.future().add_done_callback(partial(self._arrive, host, pending))
 
-    def receive(self) -> list[Report]:
-        try:
-            reports = [self._next()]
-            while not self._answers.empty():
-                reports.append(self._next())
-        except ActorLost as loss:
-            # The others finish the evaluations that they have begun, so that those are logged.
-            self._shares.halt = True
-            while self._open:
-                with contextlib.suppress(Exception):
-                    self._next()
-            raise WorkersLost(f"a subswarm actor was lost: {loss}") from None
-        if self._queued:
-            self.send([])
-        return reports
+class SubswarmActor(Actor):
+    """Holds groups of subswarms. The coordinator sends it requests, and the driver polls it."""
 
-    def _arrive(self, host: int, pending: Pending[Any], future: Any) -> None:
-        self._answers.put((host, pending, future))
+    concurrency_groups = {"polls": 1}  # noqa: RUF012
+    content: Plan
 
-    def _next(self) -> Report:
-        host, pending, future = self._answers.get()
-        self._open[host] -= 1
-        if finished := not self._open[host]:
-            del self._open[host]
-        report, check_in = pending.value(future.result)
-        self._shares.hear(host, check_in, finished)
-        return report
+    @replying
+    def assign(self, assignment: Assignment) -> None:
+        """Set up groups that have not started, in place of any earlier ones."""
+        plan, (groups, workers, native, may_evaluate) = self.content, assignment
+        width = max(plan.widths[swarm] for numbers in groups.values() for swarm in numbers)
+        self._evaluator = RayEvaluator(plan.objective, width, workers, may_evaluate, native)
+        self._groups = {
+            group: SubswarmGroup(plan, numbers, self._evaluator, native, self._evaluator.record)
+            for group, numbers in groups.items()
+        }
+
+    @replying
+    def serve(self, request: Request, allocation: WorkerAllocation) -> tuple[Report, bool]:
+        """The report, and whether it evaluates in place and so needs a CPU while it works."""
+        evaluator, group = self._evaluator, self._groups[request.group]
+        with evaluator.working(allocation):
+            report = group.handle(request)
+        if evaluator.is_too_quick_for_workers:
+            group.members.call_objective_natively()
+        return report, evaluator.in_place
+
+    @ray.method(concurrency_group="polls")
+    @replying
+    def poll(self, halt: bool, workers: list[Remote] | None) -> StatusUpdate:
+        """Answered at once, also in the middle of a request."""
+        return self._evaluator.poll(halt, workers)
+
+
+class WorkerActor(Actor):
+    """Evaluates pieces of batches for subswarm actors, or runs the trials of a study."""
+
+    def __init__(self, holds_cpus: bool) -> None:
+        super().__init__(holds_cpus)
+        self._guard = StarvationGuard(holds_cpus)
+
+    def _loaded(self) -> None:
+        self._warm = False
+
+    @replying
+    def evaluate(self, points: Floats) -> tuple[Part, CarriedError | None, bool]:
+        """The results, what the next point raised, and whether the time is typical.
+
+        A first call often imports a library or reads data.
+        """
+        with self._guard.watching():
+            part, error = evaluate_part(self.content.objective, points, 0, _LONGEST_PIECE_SECONDS)
+        warm, self._warm = self._warm, True
+        return part, None if error is None else CarriedError(error), warm
+
+    @replying
+    def apply(self, item: Any) -> Any:
+        """Call the shipment's content, which is a function."""
+        with self._guard.watching():
+            return self.content(item)
+
+
+@functools.cache
+def ray_class(actor_type: type[Actor]) -> Any:
+    """What Ray starts such actors from."""
+    options: dict[str, Any] = {"enable_task_events": False}
+    if actor_type.concurrency_groups:
+        options["concurrency_groups"] = actor_type.concurrency_groups
+    return ray.remote(**options)(actor_type)

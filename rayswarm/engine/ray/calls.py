@@ -1,194 +1,166 @@
-"""How calls cross between processes: as plain pickles, with exceptions and their tracebacks.
+"""What every call to one of our actors has in common.
 
-Ray's own serializer is slower on many small arrays, makes them read-only, and wraps exceptions in
-types of its own. With this, a Ray error always means that a process was lost.
+A method that is marked `@replying` returns a `Reply`, and `get` unpacks it. So an exception keeps
+its own type and traceback, and an error of Ray's always means that a process was lost.
 """
 
 import functools
-import gc
 import logging
-import pickle
 import time
-from collections.abc import Callable
-from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
+import numpy as np
 import ray
 from ray import cloudpickle
-from ray.exceptions import RayError
+from ray.exceptions import ActorUnavailableError, RayError, RayTaskError
 
-from rayswarm.engine.ray.shipping import Shipment
-from rayswarm.processes.outcome import outcome_of, value_of
+from rayswarm.errors import RunError
+from rayswarm.processes.outcome import outcome_raising, value_of
 
-Arguments = ParamSpec("Arguments")
-Value = TypeVar("Value")
-
-# Work on which this many actors die in turn is taken to be the cause.
-MOST_ATTEMPTS = 5
+log = logging.getLogger("rayswarm")
 
 _SECONDS_TO_DIE = 5.0
-_PROTOCOL = 4  # Protocol 5 would keep arrays read-only.
+_LONGEST_ACCOUNT = 800  # Characters of Ray's account of a loss.
+
+_notices: deque[str] = deque()  # In an actor: what it has logged since its last reply.
+_shown: set[str] = set()  # The notices of other processes that this one has logged.
+
+
+class Reply(NamedTuple):
+    """What a method returned or raised, and what was logged in its actor meanwhile."""
+
+    value: Any
+    error: bytes | None
+    notices: list[str]
+
+
+class Remote(NamedTuple):
+    """An actor that is ready, as other processes know it."""
+
+    id: int
+    node: str
+    handle: Any
 
 
 class ActorLost(Exception):
-    """An actor died, or its node did. The text is Ray's account, on one line."""
+    """An actor is gone. The text is Ray's account, on one line.
 
-
-class SubmitsToRay(BaseException):
-    """The user's code starts Ray tasks or actors, which would wait for the CPUs that we hold."""
-
-
-class _Notices(logging.Handler):
-    """Passes on what is logged, as text."""
-
-    def __init__(self, hear: Callable[[str], None]) -> None:
-        super().__init__()
-        self._hear = hear
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self._hear(record.getMessage())
-
-
-class Actor:
-    """The base of an actor that works on a shipment's content, and is called through `call`.
-
-    What it logs waits in `notices`, so that the driver can show it once and in its own way.
+    Attributes:
+        crashed: Its process died while its node lived on, so its work may be the cause.
     """
 
-    content: Any
-
-    def __init__(self, holds_cpus: bool = False) -> None:
-        self.notices: list[str] = []
-        logger = logging.getLogger("rayswarm")
-        logger.addHandler(_Notices(self.notice))
-        logger.propagate = False
-        if holds_cpus:
-            ray.remote_function._task_launch_hook = ray.actor._actor_launch_hook = _refuse  # type: ignore[assignment]
-
-    def notice(self, text: str) -> None:
-        self.notices.append(text)
-
-    def take_notices(self) -> list[str]:
-        notices, self.notices = self.notices, []
-        return notices
-
-    def load(self, shipment: "list[ray.ObjectRef[Shipment]]") -> bytes:
-        """Called directly, with a reference, so that a large shipment travels once to each node.
-
-        It is in a list because Ray complains when an actor is ended while it awaits an argument.
-        """
-
-        def unpack() -> list[str]:
-            self.content = ray.get(shipment[0]).unpack()
-            self.prepare()
-            if not gc.get_freeze_count():
-                gc.freeze()  # Or each full collection spends 80 ms on the libraries, and all wait.
-            return self.take_notices()
-
-        return outcome_of(unpack, _dumps)
-
-    def prepare(self) -> None:
-        """Get ready for new content."""
-
-    def node(self) -> str:
-        return ray.get_runtime_context().get_node_id()
-
-    def serve(self, request: bytes) -> bytes:
-        def act() -> Any:
-            method, args = pickle.loads(request)
-            return method(self, *args)
-
-        return outcome_of(act, _dumps)
+    def __init__(self, account: str, crashed: bool) -> None:
+        super().__init__(account)
+        self.crashed = crashed
 
 
-class Pending(Generic[Value]):
-    """A call that was made. Wait for `ref`, or ask for the `value`."""
+def replying(method: Callable[..., Any]) -> Callable[..., Reply]:
+    """Mark a method of an actor as one that other processes call."""
 
-    __slots__ = ("ref",)
+    @functools.wraps(method)
+    def reply(self: Any, *args: Any) -> Reply:
+        try:
+            value, error = method(self, *_writable(args)), None
+        except BaseException as raised:
+            value, error = None, outcome_raising(raised, cloudpickle.dumps)
+        return Reply(value, error, drain(_notices))
 
-    def __init__(self, ref: "ray.ObjectRef[bytes]") -> None:
-        self.ref = ref
-
-    def done(self, seconds: float = 0.0) -> bool:
-        return bool(wait([self.ref], seconds))
-
-    def value(self, fetch: Callable[[], bytes] | None = None) -> Value:
-        """What the method returned. Raises what it raised, or `ActorLost`."""
-        return value_of(fetched(fetch or (lambda: ray.get(self.ref))))
+    return reply
 
 
-def fetched(fetch: Callable[[], bytes]) -> bytes:
+def get(call: Any, node: str | None = None) -> Any:
+    """What a call returned. Raises what it raised, or `ActorLost` for its actor on `node`."""
     try:
-        return fetch()
+        reply: Reply = ray.get(call)
+    except RayTaskError as error:
+        raise RunError(f"a message between actors could not be read or written: {error}") from None
     except RayError as error:
+        # While Ray cannot tell what became of an actor, it is mostly the node that has gone.
+        crashed = not isinstance(error, ActorUnavailableError) and _is_alive(node)
         lines = [line for line in str(error).splitlines() if line.strip() and line[0] != "\t"]
-        raise ActorLost(" ".join(lines)[:800]) from None
+        raise ActorLost(" ".join(lines)[:_LONGEST_ACCOUNT], crashed) from None
+    for notice in reply.notices:
+        if notice not in _shown:  # Every worker may have the same to say.
+            _shown.add(notice)
+            log.warning("%s", notice)
+    if reply.error is not None:
+        value_of(reply.error)
+    return _writable(reply.value)
 
 
-def wait(refs: list[Any], seconds: float, count: int = 1) -> list[Any]:
-    """Up to `count` that are ready in time. Inside a Ray task, this lends out the task's CPU."""
+def finished(calls: Sequence[Any], seconds: float | None) -> list[Any]:
+    """The calls that are over, in their order, once there is one or the time is up.
+
+    Inside a Ray task, waiting here lends out the task's CPU.
+    """
+    if not calls:
+        time.sleep(seconds or 0)
+        return []
     try:
-        return ray.wait(refs, num_returns=count, timeout=seconds)[0] if refs else []
+        ready, others = ray.wait(list(calls), timeout=seconds)
+        if ready and others:
+            ready = ray.wait(list(calls), num_returns=len(calls), timeout=0)[0]
     except SystemError as error:  # That is what Ray makes of a signal handler's exception.
         raise error.__cause__ or error from None
+    return ready
 
 
-def call(
-    actor: Any,
-    method: Callable[Concatenate[Any, Arguments], Value],
-    *args: Arguments.args,
-    **_: Arguments.kwargs,
-) -> Pending[Value]:
-    """Start a method of an `Actor`."""
-    return Pending(actor.serve.remote(_dumps((method, args))))
-
-
-def plain_request(
-    method: Callable[Concatenate[Any, Arguments], Any], *args: Arguments.args, **_: Arguments.kwargs
-) -> bytes:
-    """For `Actor.serve`. It is quicker than `call`'s, and holds none of the user's objects."""
-    return pickle.dumps((method, args), _PROTOCOL)
-
-
-@functools.cache
-def remote(actor_type: Any) -> Any:
-    """Ray is shown only the two methods that it calls, since every handle lists them all."""
-    options: Any = {"enable_task_events": False}
-    shell = type(actor_type.__name__, (_Shell,), {"actor_type": actor_type})
-    return ray.remote(**options)(shell)
-
-
-class _Shell:
-    """What Ray takes for the actor."""
-
-    actor_type: type[Actor]
-
-    def __init__(self, *args: Any) -> None:
-        self._actor = self.actor_type(*args)
-
-    def load(self, shipment: Any) -> bytes:
-        return self._actor.load(shipment)
-
-    def serve(self, request: bytes) -> bytes:
-        return self._actor.serve(request)
-
-
-def kill(actors: list[Any]) -> None:
+def kill(handles: Sequence[Any]) -> None:
     """End actors, and wait a short time for them to be gone."""
-    for actor in actors:
-        ray.kill(actor)
+    for handle in handles:
+        ray.kill(handle)
     deadline = time.monotonic() + _SECONDS_TO_DIE
-    for actor in actors:
+    for handle in handles:
         try:
             while (left := deadline - time.monotonic()) > 0:
-                if (ping := call(actor, Actor.node)).done(left):
-                    ping.value()
+                for call in finished([handle.node.remote()], left):
+                    get(call)
         except ActorLost:
             pass
 
 
-def _refuse(*launch: Any) -> None:
-    raise SubmitsToRay
+def send_notices_with_replies() -> None:
+    """In an actor: pass on what is logged, so that the driver shows it in its own way."""
+    log.addHandler(_NoticeHandler())
+    log.propagate = False
 
 
-def _dumps(content: object) -> bytes:
-    return cloudpickle.dumps(content, protocol=_PROTOCOL)
+def forget_notices() -> None:
+    """For a new run, in which each notice is worth showing again."""
+    _shown.clear()
+
+
+def drain(queue: deque[Any]) -> list[Any]:
+    """Take all items, while another thread may add or take some."""
+    items = []
+    try:
+        while True:
+            items.append(queue.popleft())
+    except IndexError:
+        return items
+
+
+class _NoticeHandler(logging.Handler):
+    """Keeps what is logged for the next reply."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        _notices.append(record.getMessage())
+
+
+def _is_alive(node: str | None) -> bool:
+    return node is None or any(each["Alive"] for each in ray.nodes() if each["NodeID"] == node)
+
+
+def _writable(value: Any) -> Any:
+    """With copies of its arrays. Ray makes them read-only, which kernels do not accept."""
+    if isinstance(value, np.ndarray):
+        return value if value.flags.writeable else value.copy()
+    if type(value) is dict:
+        return {key: _writable(item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(_writable, value))
+    if isinstance(value, tuple) and hasattr(value, "_make"):
+        return value._make(map(_writable, value))
+    return value

@@ -1,20 +1,13 @@
-"""What a run asks of the cluster, and how much of it the cluster has."""
+"""What a run asks of the cluster."""
 
-import contextlib
 import math
 import os
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
-import ray
-
 from rayswarm.errors import InputError
-
-_LONG_WAIT = 900.0
-_SHORT_WAIT = 60.0
 
 
 @dataclass(frozen=True)
@@ -53,56 +46,15 @@ class Demand:
 
     def options(self) -> dict[str, Any]:
         """The options of an actor that reserves this."""
-        custom = dict(self.needs) | ({} if self.holds_cpus else {"CPU": 0})
+        custom = dict(self.needs)
+        if not self.holds_cpus:
+            custom["CPU"] = 0
         return {
             "num_cpus": custom.pop("CPU", 0),
             "num_gpus": custom.pop("GPU", 0),
             "memory": custom.pop("memory", None),
             "resources": custom,
         }
-
-    def capacity(self) -> int:
-        """How many workers the living nodes could hold if they were idle, up to the limit."""
-        fitting = sum(self._fit(node["Resources"]) for node in ray.nodes() if node["Alive"])
-        return min(fitting, self.limit or fitting)
-
-    def room(self) -> int:
-        """At most how many more workers could start now."""
-        return self._fit(ray.available_resources()) if self.holds_cpus else sys.maxsize
-
-    def patience(self, under_way: bool) -> float:
-        """The seconds to wait with no worker at all. A run that has had some is worth longer."""
-        if self.wait is not None:
-            return self.wait
-        if under_way or in_worker():  # Its siblings may be running searches of their own.
-            return _LONG_WAIT
-        with contextlib.suppress(Exception):  # Ray has no public way to ask for an autoscaler.
-            if ray._private.state.state.get_max_resources_from_cluster_config():
-                return _LONG_WAIT
-        return _SHORT_WAIT
-
-    def shortfall(self) -> str:
-        """What is needed and what exists, for a message."""
-        nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
-        total = {name: sum(node.get(name, 0) for node in nodes) for name in self.needs}
-        most = {name: max(node.get(name, 0) for node in nodes) for name in self.needs}
-        return (
-            f"a worker needs {self._list(self.needs)} on one node; the cluster has "
-            f"{self._list(total)} on {len(nodes)} node{'s' * (len(nodes) > 1)}, at most "
-            f"{self._list(most)} on one, and {self._list(ray.available_resources())} free"
-        )
-
-    def _fit(self, resources: Mapping[str, float]) -> int:
-        counts = (resources.get(name, 0) / amount + 1e-6 for name, amount in self.needs.items())
-        return int(min(counts, default=sys.maxsize))
-
-    def _list(self, resources: Mapping[str, float]) -> str:
-        return " + ".join(f"{resources.get(name, 0):g} {name}" for name in self.needs)
-
-
-def in_worker() -> bool:
-    """Whether this is a Ray task or actor."""
-    return ray.is_initialized() and ray.get_runtime_context().worker.mode == ray.WORKER_MODE
 
 
 def cpu_limit(workers: int | None) -> int | None:

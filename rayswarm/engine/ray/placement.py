@@ -1,121 +1,116 @@
-"""Which actors a run has, and which of them reserve the cluster's resources.
+"""Which actors a run has, where they live, and which of them reserve the cluster's resources.
 
-A subswarm actor reserves a CPU, since it evaluates a quick objective itself. While it waits for a
-slow one that CPU is free, so a worker beside it uses it. Other workers reserve what is left.
+Those that evaluate hold the reservations, and Ray spreads them over the nodes. For a built-in
+compiled problem these are the subswarm actors. For any other objective they are the workers, and
+each subswarm actor is put beside one, whose CPU it uses whenever it evaluates in place.
 """
 
-import time
-from collections.abc import Callable
 from typing import Any
 
+import ray
+
 from rayswarm.engine.plan import Plan
-from rayswarm.engine.ray import calls
-from rayswarm.engine.ray.actors import SubswarmActor
-from rayswarm.engine.ray.demand import Demand
-from rayswarm.engine.ray.pool import ActorPool, PooledActor, Room
-from rayswarm.engine.ray.workers import WorkerActor
+from rayswarm.engine.ray.actors import Assignment, CoordinatorActor, SubswarmActor, WorkerActor
+from rayswarm.engine.ray.calls import Remote, kill
+from rayswarm.engine.ray.capacity import Capacity
+from rayswarm.engine.ray.pool import ActorPool
 from rayswarm.problems.problem import Problem
 
 # Up to this many subswarms have an actor each, however few the CPUs.
-_FEW = 8
-# A change in the number of workers that the subswarms want has to last this long.
-_SECONDS_TO_BELIEVE = 1.0
+_FEW_SUBSWARMS = 8
 
 
 class Placement:
-    """The driver's actors, but for the coordinator. They outlast a run if the executor does.
+    """Keeps the actors that a plan needs. They serve the next plan too, as far as they fit it."""
 
-    Attributes:
-        may_be_slow: The objective is timed, first on workers, since one point may take hours.
-        in_place: Subswarm actors may evaluate, since they have what an evaluation needs.
-    """
+    def __init__(self, capacity: Capacity) -> None:
+        self._capacity = capacity
+        self._coordinator = ActorPool(CoordinatorActor, capacity)
+        self._reserving = ActorPool(WorkerActor, capacity)
+        self._beside = ActorPool(SubswarmActor, capacity)  # These reserve nothing.
+        self._wanted = 0  # Of the actors that reserve,
+        self._in_use = 0  # and how many there were when the subswarms were placed.
 
-    def __init__(self, demand: Demand, hear: Callable[[str], None]) -> None:
-        self.demand, self._room = demand, Room(demand)
-        self._hosts, self._spare_hosts = (ActorPool(SubswarmActor, hear) for _ in range(2))
-        self._workers, self._beside = (ActorPool(WorkerActor, hear) for _ in range(2))
-        self._pools = self._hosts, self._spare_hosts, self._workers, self._beside
-        self.hosts: list[PooledActor] = []  # Those in use.
+    @property
+    def workers(self) -> list[Remote]:
+        return [] if self._native else self._reserving.ready
 
     def load(self, plan: Plan, shipment: Any) -> None:
         objective = plan.objective
-        self.may_be_slow = not isinstance(objective.function, Problem) or not objective.native()
-        self.in_place = self.demand.needs == {"CPU": 1.0} or not self.may_be_slow
-        self._subswarms = len(plan.sizes)
-        self._wanted = sum(plan.widths) if self.may_be_slow else 0
-        self._agreed = time.monotonic()
+        self._plan, self._subswarms = plan, len(plan.sizes)
+        self._native = isinstance(objective.function, Problem) and objective.native() is not None
+        self._wanted = self._subswarms if self._native else sum(plan.widths)
+        actor_type = SubswarmActor if self._native else WorkerActor
+        if self._reserving.actor_type is not actor_type:
+            kill(self._reserving.handles)
+            self._reserving = ActorPool(actor_type, self._capacity)
+        self._reserving.trim(self._wanted)
         for pool in self._pools:
             pool.load(shipment)
 
+    def await_first_worker(self) -> None:
+        self._reserving.gather(1)
+
+    def gather(self) -> tuple[Remote, list[tuple[Remote, Assignment]]]:
+        """Wait for the coordinator, and for the subswarm actors with what each is to hold."""
+        # The driver's node is the one that the run cannot do without anyway.
+        here = [ray.get_runtime_context().get_node_id()]
+        self._coordinator.keep_on(here)
+        reserving = self._reserving.gather(self._wanted)
+        self._in_use = len(reserving)
+        actors = reserving if self._native else []
+        places = range(len(actors), self._subswarm_actors(len(reserving)))
+        actors = actors + self._beside.gather_on(
+            [reserving[n % len(reserving)].node for n in places]
+        )
+        (coordinator,) = self._coordinator.gather_on(here)
+
+        may_evaluate = self._native or self._capacity.demand.needs == {"CPU": 1.0}
+        assigned, first_group = [], 0
+        for actor, ranges in zip(actors, self._plan.split(len(actors)), strict=True):
+            groups = dict(enumerate(ranges, first_group))
+            assigned.append((actor, Assignment(groups, self.workers, self._native, may_evaluate)))
+            first_group += len(ranges)
+        return coordinator, assigned
+
+    def refresh(self, lost_workers: set[int]) -> None:
+        """While a run goes on: replace lost workers, and use nodes that have joined."""
+        self._reserving.drop(lost_workers)
+        self._reserving.keep(self._wanted)
+
+    def want_workers(self, useful: int | None, may_end_some: bool) -> bool:
+        """Follow how many workers the batches can keep busy. Returns whether any were ended."""
+        if self._native or useful is None:
+            return False
+        # A subswarm that is evaluated in place needs a CPU too, and an idle worker reserves it.
+        wanted = max(useful, self._subswarms)
+        if wanted > self._wanted:
+            self._wanted = wanted
+        elif may_end_some and 2 * wanted <= self._wanted:  # Not for every flutter of the times.
+            self._wanted = wanted
+            self._reserving.trim(wanted)
+            return True
+        return False
+
+    def has_grown(self) -> bool:
+        """Whether there are more CPUs now, over which the subswarms could spread."""
+        return min(len(self._reserving.ready), self._subswarms) > self._in_use
+
+    def recheck(self) -> None:
+        for pool in self._pools:
+            pool.recheck()
+
+    def close(self) -> None:
+        """End every actor, and return once they are gone."""
+        kill([handle for pool in self._pools for handle in pool.handles])
+
     @property
-    def workers(self) -> list[PooledActor]:
-        return self._beside.ready + self._workers.ready
+    def _pools(self) -> tuple[ActorPool, ...]:
+        return self._coordinator, self._reserving, self._beside
 
-    def gather(self) -> None:
-        """Choose the subswarm actors. None may be at work."""
-        self._room.capacity(anew=True)
-        self.hosts = []
-        self._room.gather(self.refresh, self._pools)
-        self.hosts = (self._hosts.ready + self._spare_hosts.ready)[: self._subswarms]
-        self._agreed = time.monotonic()
-
-    def refresh(self) -> bool:
-        """Start and end actors to suit the run and the cluster. True if it has enough to go on."""
-        room, hosts, beside = self._room, self._hosts, self._beside
-        for pool in self._pools:
-            pool.update()
-        allowed = room.allowed()
-        reserving = min(self._subswarms, allowed) if self.in_place else 0
-        # Between runs and after a loss, no worker may keep a CPU from a subswarm actor.
-        left = (allowed if self.hosts else room.capacity() or 1) - reserving
-        if hosts.actors and not any(actor.expected for actor in hosts.actors):
-            left = 0
-        workers = max(0, min(self._wanted - min(reserving, room.capacity()), left))
-        freed = self._workers.trim(workers) + (0 if self.hosts else hosts.trim(reserving))
-        room.fill([(hosts, reserving), (self._workers, workers)], freed)
-        lenders = [actor for actor in hosts.actors if actor.expected][: self._wanted]
-        beside.dismiss(actor for actor in beside.actors if actor.beside not in lenders)
-        served = {actor.beside for actor in beside.actors}
-        for lender in lenders:
-            if lender.node is not None and lender not in served:
-                beside.start(self.demand, reserving=False, had_room=True, beside=lender)
-        if not self.hosts:
-            self._spare_hosts.trim(spare := self._spare())
-            for _ in range(spare - len(self._spare_hosts)):
-                self._spare_hosts.start(self.demand, reserving=False, had_room=True)
-        room.watch(hosts if self.in_place else self._workers)
-        has_host = hosts.ready if self.in_place else self._spare_hosts.ready
-        return bool(has_host and (self.workers or not self._wanted))
-
-    def want(self, workers: int, idle: bool) -> None:
-        """Hear how many workers the subswarms can use. Some are ended only while all are idle."""
-        more, fewer = workers > self._wanted, 2 * workers < self._wanted
-        if not (self.may_be_slow and (more or fewer)):
-            self._agreed = time.monotonic()
-        elif (more or idle) and time.monotonic() - self._agreed > _SECONDS_TO_BELIEVE:
-            self._wanted = workers
-
-    def has_more_hosts(self) -> bool:
-        """Whether nodes have joined that the subswarms could spread to."""
-        return any(actor not in self.hosts for actor in self._hosts.ready)
-
-    def drop(self, lost: set[int]) -> None:
-        for pool in self._workers, self._beside:
-            pool.dismiss(actor for actor in pool.actors if actor.id in lost)
-
-    def doubt(self) -> None:
-        for pool in self._pools:
-            pool.doubt(pool.actors)
-
-    def close(self, *others: Any) -> None:
-        """End every actor, and these too, and return once they are gone."""
-        calls.kill([*others, *(actor.handle for pool in self._pools for actor in pool.actors)])
-
-    def _spare(self) -> int:
-        """The subswarm actors that reserve nothing."""
-        if not self.in_place:
-            return min(self._subswarms, max(_FEW, self._room.capacity()))
-        unlimited = self.demand.limit is None and self.demand.needs == {"CPU": 1.0}
-        if self._subswarms > _FEW or not (self.may_be_slow or unlimited):
-            return 0
-        return self._subswarms - max(1, sum(actor.expected for actor in self._hosts.actors))
+    def _subswarm_actors(self, reserving: int) -> int:
+        demand = self._capacity.demand
+        capped = self._native and (demand.limit is not None or demand.needs != {"CPU": 1.0})
+        if self._subswarms <= _FEW_SUBSWARMS and not capped:
+            return self._subswarms
+        return min(self._subswarms, reserving)

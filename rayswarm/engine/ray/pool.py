@@ -1,195 +1,166 @@
 """Actors of one kind, started as there is room for them and replaced when lost."""
 
-import functools
 import itertools
-import logging
-import math
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from rayswarm.engine.ray import calls
-from rayswarm.engine.ray.calls import Actor, ActorLost, Pending, call
-from rayswarm.engine.ray.demand import Demand
+from rayswarm.engine.ray.actors import Actor, ray_class
+from rayswarm.engine.ray.calls import ActorLost, Remote, finished, get
+from rayswarm.engine.ray.capacity import Capacity
 from rayswarm.errors import RunError
 
-log = logging.getLogger("rayswarm")
-
-_SECONDS_BETWEEN_SURVEYS = 1.0
-# A shorter run should not make an autoscaler start machines.
-_SECONDS_BEFORE_GROWTH = 10.0
-_SECONDS_FOR_STRAGGLERS = 30.0
-_SECONDS_BEFORE_WARNING = 5.0
 _MOST_FAILED_STARTS = 5
-
-
-def once_each() -> Callable[[str], None]:
-    """A function that shows what actors have logged, however many of them say the same."""
-    return functools.cache(lambda text: log.warning("%s", text))
+# Once one actor is ready, the wait for the others ends when none has come for this long.
+_SECONDS_FOR_STRAGGLERS = 30.0
+_SECONDS_BETWEEN_LOOKS = 0.2
 
 
 @dataclass(eq=False)
-class PooledActor:
-    """It has a process once its `node` is known, and is ready when `check` has been answered."""
+class _Member:
+    """An actor of a pool. It is ready once it has answered all the calls in `awaited`."""
 
     handle: Any
-    placed: Pending[str]
-    check: Pending[list[str]] | None
-    had_room: bool
-    # Which try at starting actors it belongs to, counted from the last success. 0 once it is up.
-    attempt: int
-    beside: "PooledActor | None" = None  # The actor whose CPU it uses.
-    node: str | None = None
+    had_room: bool  # When it was asked for. If not, it may never start.
+    attempt: int  # The pool's try at starting actors that it belongs to. 0 once it has been ready.
+    wanted_on: str | None
+    awaited: list[Any]
+    node: str | None = None  # Known once its process runs.
     id: int = field(default_factory=itertools.count().__next__)
-
-    @property
-    def expected(self) -> bool:
-        return self.had_room or self.node is not None
 
 
 class ActorPool:
-    """The actors belong to the calling process, so Ray ends them when that dies."""
+    """Starts and watches actors. They belong to this process, so Ray ends them when it dies.
 
-    def __init__(self, actor_type: type[Actor], hear: Callable[[str], None]) -> None:
-        self.actors: list[PooledActor] = []
-        self._type: Any = actor_type
-        self._hear = hear
+    `keep` asks for actors that reserve what an evaluation needs, wherever Ray has room.
+    `keep_on` asks for actors that reserve nothing, on given nodes. A pool is used for one of these.
+    """
+
+    def __init__(self, actor_type: type[Actor], capacity: Capacity) -> None:
+        self.actor_type, self._capacity = actor_type, capacity
+        self._members: list[_Member] = []
+        self._shipment: list[Any] | None = None
         self._failed_starts = 0
 
-    def __len__(self) -> int:
-        return len(self.actors)
+    @property
+    def ready(self) -> list[Remote]:
+        """Oldest first."""
+        members = (each for each in self._members if not each.awaited)
+        return [Remote(each.id, str(each.node), each.handle) for each in members]
 
     @property
-    def ready(self) -> list[PooledActor]:
-        return [actor for actor in self.actors if actor.check is None]
+    def handles(self) -> list[Any]:
+        return [member.handle for member in self._members]
+
+    @property
+    def awaited(self) -> list[Any]:
+        return [member.awaited[0] for member in self._members if member.awaited]
 
     def load(self, shipment: Any) -> None:
         """Give every actor, present or future, this reference to a `Shipment`."""
         self._shipment = [shipment]
-        for actor in self.actors:
-            actor.check = Pending(actor.handle.load.remote(self._shipment))
+        for member in self._members:
+            member.awaited.append(member.handle.load.remote(self._shipment))
 
-    def start(
-        self, demand: Demand, reserving: bool, had_room: bool, beside: PooledActor | None = None
-    ) -> None:
-        place: Any = "SPREAD"
-        if beside is not None and beside.node is not None:
-            place = NodeAffinitySchedulingStrategy(beside.node, soft=True)
-        options = demand.options() if reserving else {"num_cpus": 0}
-        actor_type = calls.remote(self._type).options(scheduling_strategy=place, **options)
-        handle = actor_type.remote(demand.holds_cpus)
-        placed, loaded = call(handle, Actor.node), Pending[Any](handle.load.remote(self._shipment))
-        attempt = self._failed_starts + 1
-        self.actors.append(PooledActor(handle, placed, loaded, had_room, attempt, beside))
+    def recheck(self) -> None:
+        """Hold the actors back until they answer again. One loss often means a lost node."""
+        for member in self._members:
+            member.awaited.append(member.handle.node.remote())
 
-    def update(self) -> None:
-        """Take in the answers that have come."""
-        refs = self.awaited()
-        answered = set(calls.wait(refs, 0, len(refs)))
-        for actor in list(self.actors) if answered else ():
-            try:
-                if actor.node is None and actor.placed.ref in answered:
-                    actor.node = actor.placed.value()
-                if actor.check is not None and actor.check.ref in answered:
-                    for notice in actor.check.value():
-                        self._hear(notice)
-                    self._failed_starts *= not actor.attempt
-                    actor.check, actor.attempt = None, 0
-            except ActorLost as loss:
-                self.dismiss([actor])
-                # One lost node fails many starts at once, and that counts as one.
-                self._failed_starts = max(self._failed_starts, actor.attempt)
-                if self._failed_starts >= _MOST_FAILED_STARTS:
-                    raise RunError(f"workers keep dying as they start: {loss}") from None
+    def keep(self, count: int) -> None:
+        """Start actors until there are this many, or as many as the cluster may be asked for.
 
-    def awaited(self) -> list[Any]:
-        unplaced = [actor.placed.ref for actor in self.actors if actor.node is None]
-        return unplaced + [actor.check.ref for actor in self.actors if actor.check is not None]
+        Raises once there has been no room for even one for too long.
+        """
+        self._update()
+        capacity = self._capacity
+        missing = min(count, capacity.most_to_ask_for()) - len(self._members)
+        if missing > 0:
+            room = capacity.room(len(self._members))
+            for number in range(missing):
+                self._start(capacity.demand.options(), "SPREAD", had_room=number < room)
+        running = any(member.node for member in self._members)
+        capacity.watch(running or not count, any(member.had_room for member in self._members))
 
-    def doubt(self, actors: Iterable[PooledActor]) -> None:
-        """Hold actors back until they answer again. One loss often means that a node is gone."""
-        for actor in actors:
-            actor.check = actor.check or call(actor.handle, Actor.take_notices)
-
-    def trim(self, count: int) -> int:
-        """End all but this many, and first those that are not ready. Returns how many ran."""
-        extra = sorted(self.actors, key=lambda actor: actor.check is not None)[count:]
-        self.dismiss(extra)
-        return sum(actor.node is not None for actor in extra)
-
-    def dismiss(self, actors: Iterable[PooledActor]) -> None:
-        for actor in list(actors):
-            self.actors.remove(actor)
-            ray.kill(actor.handle)
-
-
-class Room:
-    """How many actors that reserve a `Demand` to ask the cluster for, and how long to wait."""
-
-    def __init__(self, demand: Demand) -> None:
-        self.demand = demand
-        self._created, self._surveyed = time.monotonic(), -math.inf
-        self._capacity = 0
-        self._starved_since: float | None = None
-        self._warned = self._under_way = False
-
-    def capacity(self, anew: bool = False) -> int:
-        stale = anew or time.monotonic() - self._surveyed > _SECONDS_BETWEEN_SURVEYS
-        if stale and not (self.demand.private and self._capacity):
-            self._capacity, self._surveyed = self.demand.capacity(), time.monotonic()
-        return self._capacity
-
-    def allowed(self) -> int:
-        """Actors that do not fit stay pending, which is the demand that an autoscaler sees."""
-        demand, capacity = self.demand, self.capacity()
-        growing = demand.holds_cpus and not demand.private
-        growing &= time.monotonic() - self._created > _SECONDS_BEFORE_GROWTH
-        allowed = max(1, capacity + growing * max(16, 2 * capacity))
-        return min(allowed, demand.limit or allowed)
-
-    def fill(self, wanted: Sequence[tuple[ActorPool, int]], freed: int = 0) -> None:
-        """Start the actors that each pool lacks. Ray has yet to notice the room just `freed`."""
-        lacking = [pool for pool, count in wanted for _ in range(count - len(pool))]
-        if lacking:
-            unused = self.capacity() - sum(len(pool) for pool, _ in wanted)
-            free = min(self.demand.room() + freed, unused)
-            for number, pool in enumerate(lacking):
-                pool.start(self.demand, reserving=True, had_room=number < free)
-
-    def gather(self, refresh: Callable[[], bool], pools: Sequence[ActorPool]) -> None:
-        """Wait for the actors that there is room for. `refresh` says if enough are ready."""
-        count, changed = 0, time.monotonic()
+    def gather(self, count: int) -> list[Remote]:
+        """`keep`, and wait until all that there is room for are ready, and at least one is."""
+        ready, changed_at = 0, time.monotonic()
         while True:
-            enough = refresh()
-            actors = [actor for pool in pools for actor in pool.actors]
-            if (ready := sum(actor.check is None for actor in actors)) != count:
-                count, changed = ready, time.monotonic()
-            late = any(actor.expected and actor.check for actor in actors)
-            if enough and (not late or time.monotonic() - changed > _SECONDS_FOR_STRAGGLERS):
-                return
-            refs = [ref for pool in pools for ref in pool.awaited()]
-            calls.wait(refs, 0.2) if refs else time.sleep(0.05)
+            self.keep(count)
+            if len(self.ready) != ready:
+                ready, changed_at = len(self.ready), time.monotonic()
+            coming = any(each.awaited and (each.had_room or each.node) for each in self._members)
+            if ready and (not coming or time.monotonic() - changed_at > _SECONDS_FOR_STRAGGLERS):
+                return self.ready
+            finished(self.awaited, _SECONDS_BETWEEN_LOOKS)
 
-    def watch(self, pool: ActorPool) -> None:
-        """Call while work waits for this pool. Raises once waiting has no more point."""
-        now = time.monotonic()
-        self._under_way |= bool(pool.ready)
-        # An actor that is importing a large library is on its way.
-        if self._starved_since is None or any(actor.node for actor in pool.actors):
-            self._starved_since = None if pool.ready else now
+    def keep_on(self, nodes: list[str]) -> None:
+        """Have one actor for each entry, and no others. If a node is gone, any other will do."""
+        self._update()
+        unfilled = list(nodes)
+        for member in list(self._members):
+            if member.wanted_on in unfilled:
+                unfilled.remove(member.wanted_on)
+            else:
+                self._dismiss(member)
+        for node in unfilled:
+            place = NodeAffinitySchedulingStrategy(node, soft=True)
+            self._start({"num_cpus": 0}, place, had_room=True, wanted_on=node)
+
+    def gather_on(self, nodes: list[str]) -> list[Remote]:
+        """`keep_on`, and wait until all are ready."""
+        self.keep_on(nodes)
+        while self.awaited:
+            finished(self.awaited, _SECONDS_BETWEEN_LOOKS)
+            self.keep_on(nodes)
+        return self.ready
+
+    def trim(self, count: int) -> None:
+        """End all but this many, keeping those that are ready and then the oldest."""
+        for member in sorted(self._members, key=lambda member: bool(member.awaited))[count:]:
+            self._dismiss(member)
+
+    def drop(self, lost: Iterable[int]) -> None:
+        """Forget the actors with these ids, which were found dead."""
+        for member in list(self._members):
+            if member.id in lost:
+                self._dismiss(member)
+
+    def _start(
+        self, options: dict[str, Any], place: Any, had_room: bool, wanted_on: str | None = None
+    ) -> None:
+        actor_class = ray_class(self.actor_type).options(scheduling_strategy=place, **options)
+        handle = actor_class.remote(self._capacity.demand.holds_cpus)
+        awaited = [handle.node.remote()]
+        if self._shipment is not None:
+            awaited.append(handle.load.remote(self._shipment))
+        self._members.append(_Member(handle, had_room, self._failed_starts + 1, wanted_on, awaited))
+
+    def _update(self) -> None:
+        """Take in the answers that have come."""
+        while answered := set(finished(self.awaited, 0)):
+            for member in list(self._members):
+                if member.awaited and member.awaited[0] in answered:
+                    self._take_answer(member)
+
+    def _take_answer(self, member: _Member) -> None:
+        try:
+            answer = get(member.awaited.pop(0), member.node)
+        except ActorLost as loss:
+            self._dismiss(member)
+            if loss.crashed:  # Of the actors that were started together, all count as one.
+                self._failed_starts = max(self._failed_starts, member.attempt)
+            if self._failed_starts >= _MOST_FAILED_STARTS:
+                raise RunError(f"workers keep dying as they start: {loss}") from None
             return
-        waited = now - self._starved_since
-        if self.demand.private and not self.capacity():
-            raise RunError(self.demand.shortfall())
-        if waited > self.demand.patience(self._under_way):
-            raise RunError(
-                f"{self.demand.shortfall()}; waited {waited:.0f} s (RAYSWARM_WAIT sets how long)"
-            )
-        usual = _SECONDS_FOR_STRAGGLERS if any(a.had_room for a in pool.actors) else 0
-        if waited > usual + _SECONDS_BEFORE_WARNING and not (self._warned or self.demand.private):
-            self._warned = True
-            log.warning("Waiting for Ray: %s", self.demand.shortfall())
+        member.node = member.node or answer  # The first call is always to `node`.
+        if member.attempt and not member.awaited:
+            self._failed_starts = member.attempt = 0
+
+    def _dismiss(self, member: _Member) -> None:
+        self._members.remove(member)
+        ray.kill(member.handle)

@@ -1,6 +1,8 @@
 """A shipment for Ray's workers."""
 
+import os
 import signal
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +21,11 @@ class Shipment(shipment.Shipment):
     def unpack(self) -> Any:
         """Make the sources importable in this worker, and return the content."""
         withhold_handler(signal.SIGTERM)  # Ray's would keep the objective's own pool from ending.
-        # Workers are killed rather than asked to leave, so copies go where Ray's own files go.
-        session = ray._private.worker.global_worker.node.get_session_dir_path()
         in_job = ray.get_runtime_context().runtime_env.get("working_dir")
-        return self.unpack_in(Path(session), change_directory=not in_job)
+        return self.unpack_in(_scratch(), change_directory=not in_job)
+
+
+def _scratch() -> Path:
+    """Workers are killed rather than asked to leave, so copies go where Ray's own files go."""
+    session = Path(os.environ.get("RAY_TMPDIR") or tempfile.gettempdir(), "ray", "session_latest")
+    return session.resolve() if os.access(session, os.W_OK) else Path(tempfile.gettempdir())

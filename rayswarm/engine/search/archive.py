@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from rayswarm.engine.evaluation.cache import SWARM, X, keys_of
+from rayswarm.engine.evaluation.cache import KnownPoints, keys_of, no_known_points
 from rayswarm.engine.plan import Plan
 from rayswarm.engine.search.group import SubswarmGroup
 from rayswarm.engine.search.groups import Groups
-from rayswarm.numerics.arrays import Floats
 
-# The cache takes no more points once it holds this many coordinates.
+# The cache takes no more points once it holds this many numbers.
 MAX_CACHED = 20_000_000
 # Cached points are free, so the budget would never end a search that has come to rest.
 _MOST_IDLE_ITERATIONS = 1000
@@ -21,27 +20,30 @@ class Archive:
 
     def __init__(self, plan: Plan, groups: Groups) -> None:
         self._plan, self._groups = plan, groups
-        self._cached = [np.empty((0, X + plan.objective.space.dim))]
-        self._count = 0  # Of the rows in `_cached`.
-        self._given = 0 if plan.known is None else len(set(keys_of(plan.known[:, X:])))
-        self._untaught: list[Floats] = []
-        self._last_new = 0  # An iteration.
+        self._cached = [no_known_points(plan.objective)]
+        self._cached_count = 0
+        self._given_count = 0 if plan.known is None else len(set(keys_of(plan.known["point"])))
+        self._untaught: list[KnownPoints] = []
+        self._last_new = 0  # The last iteration that found a new point.
         if plan.evaluates_in_turn:
-            groups.before_spending = self._spread
+            groups.before_spending = self._update_caches
 
-    def share(self, iteration: int) -> None:
+    def broadcast(self, iteration: int) -> None:
         """Between two iterations: let every subswarm know all that has been evaluated."""
-        self._spread()
-        if self._untaught:
-            rows, self._untaught, self._last_new = _by_swarm(self._untaught), [], iteration
-            for group in self._groups.every if self._plan.has_learners else ():
-                self._groups.queue(group, SubswarmGroup.teach, rows)
+        self._update_caches()
+        if not self._untaught:
+            return
+        known, self._untaught, self._last_new = _by_swarm(self._untaught), [], iteration
+        if self._plan.has_learners:
+            for group in self._groups.every:
+                self._groups.queue(group, SubswarmGroup.teach, known)
 
-    def stop(self, iteration: int) -> str | None:
-        plan = self._plan
-        if plan.cache and self._count + self._given >= plan.objective.space.count:
+    def reason_to_stop(self, iteration: int) -> str | None:
+        if not self._plan.cache:
+            return None
+        if self._cached_count + self._given_count >= self._plan.objective.space.count:
             return "every point has been evaluated"
-        if plan.cache and iteration - self._last_new >= _MOST_IDLE_ITERATIONS:
+        if iteration - self._last_new >= _MOST_IDLE_ITERATIONS:
             return f"found no new point in {_MOST_IDLE_ITERATIONS:,} iterations"
         return None
 
@@ -53,23 +55,25 @@ class Archive:
         self._last_new = snapshot["last_new"]
         self._remember(np.array(snapshot["points"]))
 
-    def _spread(self) -> None:
+    def _update_caches(self) -> None:
         groups = self._groups
-        groups.settle()
-        if groups.found:
-            rows, groups.found = _by_swarm(groups.found), []
-            self._untaught.append(rows)
-            if self._plan.cache:
-                room = self._plan.evaluates_in_turn or self._count * rows.shape[1] < MAX_CACHED
-                self._remember(rows if room else rows[:0])
+        groups.flush()
+        if not groups.found:
+            return
+        known, groups.found = _by_swarm(groups.found), []
+        self._untaught.append(known)
+        if self._plan.cache:
+            numbers = self._cached_count * known.itemsize // 8
+            has_room = self._plan.evaluates_in_turn or numbers < MAX_CACHED
+            self._remember(known if has_room else known[:0])
 
-    def _remember(self, rows: Floats) -> None:
-        self._cached.append(rows)
-        self._count += len(rows)
+    def _remember(self, known: KnownPoints) -> None:
+        self._cached.append(known)
+        self._cached_count += len(known)
         for group in self._groups.every:
-            self._groups.queue(group, SubswarmGroup.remember, rows)
+            self._groups.queue(group, SubswarmGroup.remember, known)
 
 
-def _by_swarm(blocks: list[Floats]) -> Floats:
-    rows = np.concatenate(blocks)
-    return rows[rows[:, SWARM].argsort(kind="stable")]
+def _by_swarm(blocks: list[KnownPoints]) -> KnownPoints:
+    known = blocks[0] if len(blocks) == 1 else np.concatenate(blocks, dtype=blocks[0].dtype)
+    return known.take(known["swarm"].argsort(kind="stable"))

@@ -2,36 +2,41 @@
 
 import time
 from collections import Counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from rayswarm.engine.evaluation import log
+from rayswarm.engine import tables
+from rayswarm.engine.evaluation.cache import KnownPoints
 from rayswarm.engine.evaluation.log import Records
 from rayswarm.engine.optima import merge_optima
 from rayswarm.engine.plan import Plan
 from rayswarm.engine.search.archive import Archive
-from rayswarm.engine.search.commands import Commands, Turn
 from rayswarm.engine.search.group import SubswarmGroup
 from rayswarm.engine.search.groups import Groups
+from rayswarm.engine.search.inbox import Mail
 from rayswarm.engine.search.messages import Transport
+from rayswarm.engine.search.queries import Queries
 from rayswarm.engine.search.rounds import Rounds
-from rayswarm.engine.storage import tables
-from rayswarm.engine.storage.in_transit import read_in_transit, write_in_transit
-from rayswarm.engine.storage.snapshot import SUMMARY
-from rayswarm.engine.storage.tables import Tables
+from rayswarm.engine.search.turns import Turns
+from rayswarm.engine.snapshot import PARTICLES, Snapshot, by_field, by_key
+from rayswarm.engine.tables import Tables
 from rayswarm.numerics.arrays import Floats
-from rayswarm.numerics.fitness import NO_FITNESS
+from rayswarm.numerics.fitness import NO_FITNESS, Fitness
 from rayswarm.policies.policy import DOUBTS, NEVER, doubts_in
 from rayswarm.policies.state import pack_state, unpack_state
-from rayswarm.policies.triggers import as_commands, commands_of_turn
-from rayswarm.policies.view import View
 from rayswarm.problems.objective import Failure
-from rayswarm.swarms.swarm import read_summaries
+from rayswarm.swarms.particles import Particles
+from rayswarm.swarms.swarm import PointRecord, read_summaries
 
 # Long enough to make messages cheap, short enough for progress and Ctrl-C.
 _ROUND_SECONDS = 0.3
-_MOST_TURNS = 4  # Where groups take turns, a round is up to this many times as long.
+_MOST_SHIFTS = 4  # Where groups work in shifts, a round is up to this many times as long.
+_FASTEST_GROWTH = 32  # From the length of one round to that of the next.
+# A delay only helps if a round is long enough for subswarms to drift apart.
+_DELAYS_PER_ROUND = 4
+# Unless the user sets it. A check ends a round, which takes longer than a compiled iteration.
+_ITERATIONS_PER_COMPILED_CHECK = 50
 
 HALTED = "interrupted"
 ALL_FAILED = "every evaluation failed"
@@ -41,7 +46,7 @@ class Stretch(NamedTuple):
     """Where the run stands after some rounds, and what was logged in them."""
 
     summaries: bytes  # For `read_summaries`.
-    champion: Floats  # The note of the best point of all.
+    champion: PointRecord  # The best point of all.
     tables: Tables
     failures: Counter[str]  # In the whole run, by kind.
     examples: dict[str, Failure]
@@ -50,9 +55,10 @@ class Stretch(NamedTuple):
 
 
 class Coordinator:
-    """It reaches the groups, which are new, only through `transport`.
+    """Runs the search: gives out the budget, applies the policies and decides when to stop.
 
     Args:
+        transport: Leads to groups that have not started yet.
         snapshot: Where to go on from.
         replay: Evaluations that were made after the snapshot.
     """
@@ -61,66 +67,56 @@ class Coordinator:
         self,
         plan: Plan,
         transport: Transport,
-        snapshot: dict[str, Any] | None = None,
+        snapshot: Snapshot | None = None,
         replay: Records | None = None,
     ) -> None:
-        self._plan, self._policies = plan, plan.algorithm.policies
+        self._plan = plan
         self._groups = groups = Groups(transport, plan.max_evals)
-        self._commands = commands = Commands(plan, groups)
-        self._views = [View(commands, plan, *pair) for pair in enumerate(plan.algorithm.scopes)]
-        self._rounds = Rounds(plan, groups, commands, self._views)
+        self._queries = Queries(groups, plan.objective.space.dim)
+        self._turns = Turns(plan, groups, self._queries)
+        self._rounds = Rounds(plan, groups, self._turns)
         self._archive = Archive(plan, groups) if plan.has_archive else None
         self._iteration = -1
-        self._due = [0] * len(self._policies)  # The iteration of each policy's next turn.
-        self._foreseen: Turn | None = None  # The first turn of the next round.
-        self._started = self._checked = False
-        self._last_gain: tuple[float, float, int] = (*NO_FITNESS, 0)
-        self._pace, self._round_seconds = 1, _ROUND_SECONDS * min(transport.turns, _MOST_TURNS)
-        self._migrations = 0
+        self._checked = False  # Whether the last round ended at a check of the stop rules.
+        self._last_gain: tuple[Fitness, int] = NO_FITNESS, 0  # With its iteration.
+        self._round_length = 1  # The iterations that take about `_round_seconds`.
+        self._round_seconds = _ROUND_SECONDS * min(transport.shifts, _MOST_SHIFTS)
+        self._logged_migrations = 0
         self._check_every = 0
         if plan.has_callback or plan.target is not None or plan.stall is not None:
-            self._check_every = plan.check_every or (50 if plan.objective.native() else 1)
+            usual = _ITERATIONS_PER_COMPILED_CHECK if plan.objective.native() else 1
+            self._check_every = plan.check_every or usual
         if replay is not None:
-            owners = groups.group_of[replay.table[:, log.SWARM].astype(np.int64)]
-            for group in groups.every:
-                groups.queue(group, SubswarmGroup.replay, replay.where(owners == group))
+            swarms = replay.table["swarm"]
+            for group, numbers in enumerate(groups.ranges):
+                own = replay.where((numbers.start <= swarms) & (swarms < numbers.stop))
+                groups.queue(group, SubswarmGroup.replay, own)
         if snapshot:
             self._restore(snapshot)
-
-    def proceed(self, seconds: float) -> Stretch:
-        """Run rounds for about this long, and at least one unless the search is over."""
-        deadline = time.perf_counter() + seconds
-        stop, checked = self._stop(), False
-        while stop is None:
-            stop = self._round() or self._stop()
-            checked = self._checked and self._plan.has_callback and self._iteration > 0
-            if checked or time.perf_counter() >= deadline:
-                break
-        found = self._groups.ask_each(
-            SubswarmGroup.findings, self._migrations < tables.MAX_MIGRATIONS
-        )
-        logged = Tables.joined([each.tables for each in found])
-        self._migrations += len(logged.migrations)
-        self._champion = min(found, key=lambda each: each.rank).champion
-        summaries = b"".join([each.summaries for each in found])
-        if (own := self._plan.estimator) is not None and read_summaries(summaries)[own].signal >= 0:
-            self._champion = self._commands.champion(own)
-        failures = sum((each.failures for each in found if each.failures), Counter[str]())
-        examples = {kind: one for each in found[::-1] for kind, one in each.examples.items()}
-        return Stretch(summaries, self._champion, logged, failures, examples, checked, stop)
 
     @property
     def iteration(self) -> int:
         """The last that all subswarms have completed."""
         return self._iteration
 
-    def adopt(self, rows: Floats) -> None:
-        """Between two rounds, take in points with known values, as rows of the archive."""
+    def proceed(self, seconds: float) -> Stretch:
+        """Run rounds for about this long, and at least one unless the search is over."""
+        deadline = time.perf_counter() + seconds
+        stop, callback_is_due = self._reason_to_stop(), False
+        while stop is None:
+            stop = self._round() or self._reason_to_stop()
+            callback_is_due = self._checked and self._plan.has_callback and self._iteration > 0
+            if callback_is_due or time.perf_counter() >= deadline:
+                break
+        return self._stretch(callback_is_due, stop)
+
+    def adopt(self, known: KnownPoints) -> None:
+        """Between two rounds, take in points whose values are known."""
         for group in self._groups.every:
-            self._groups.queue(group, SubswarmGroup.remember, rows)
-            self._groups.queue(group, SubswarmGroup.teach, rows)
-        self._groups.spend(1, 0, SubswarmGroup.take_best, rows)
-        self._groups.settle()
+            self._groups.queue(group, SubswarmGroup.remember, known)
+            self._groups.queue(group, SubswarmGroup.teach, known)
+        self._groups.spend(1, 0, SubswarmGroup.take_best, known)
+        self._groups.flush()
 
     def spent(self) -> int:
         """The evaluations made or under way."""
@@ -128,134 +124,117 @@ class Coordinator:
 
     def optima(self) -> tuple[Floats, Floats]:
         """The distinct optima that the subswarms hold, in search coordinates, and their fitness."""
-        return merge_optima(self._plan, self._champion, self._commands.optima())
+        return merge_optima(self._plan, self._champion, self._queries.optima())
 
-    def snapshot(self) -> dict[str, Any]:
-        """All that is needed to go on from here, as arrays and plain data."""
+    def snapshot(self) -> Snapshot:
         parts = self._groups.ask_each(SubswarmGroup.snapshot)
-        swarms = [swarm for own, _ in parts for swarm in own]
+        waiting = [mail for _, mail in parts if mail is not None]
+        fitness, iteration = self._last_gain
         return {
-            "swarms": swarms,
-            "summaries": [{key: swarm["status"][key] for key in SUMMARY} for swarm in swarms],
-            "policies": [pack_state(view.state) for view in self._views],
-            "rounds": {
-                "unread": [[block.copy() for block in blocks] for blocks in self._rounds.unread],
-                "convoys": write_in_transit([block for _, blocks in parts for block in blocks]),
-                "offers": [],
-                "arrivals": self._commands.arrivals(),
-            },
-            "archive": self._archive and self._archive.snapshot(),
-            "due": list(self._due),
-            "started": self._started,
+            "swarms": [swarm for swarms, _ in parts for swarm in swarms],
+            "mail": [
+                {"tickets": tickets, "particles": by_key(particles, PARTICLES)}
+                for tickets, particles in waiting
+            ],
+            "arrivals": self._queries.arrivals(),
+            "policies": [pack_state(view.state) for view in self._turns.views],
+            "improvements": self._turns.improvements.snapshot(),
+            "due": list(self._turns.due),
+            "started": self._turns.started,
+            "archive": self._archive.snapshot() if self._archive else None,
             "checked": self._checked,
-            "last_gain": self._last_gain,
+            "last_gain": (*fitness, iteration),
         }
 
-    def _restore(self, snapshot: dict[str, Any]) -> None:
-        groups, rounds = self._groups, snapshot["rounds"]
-        self._due, self._started = list(snapshot["due"]), snapshot["started"]
-        self._last_gain, self._checked = tuple(snapshot["last_gain"]), snapshot["checked"]
-        for view, state in zip(self._views, snapshot["policies"], strict=True):
-            view.state = unpack_state(state)
-        self._rounds.unread = [list(map(np.array, blocks)) for blocks in rounds["unread"]]
+    def _restore(self, snapshot: Snapshot) -> None:
+        groups, turns = self._groups, self._turns
         for group, numbers in enumerate(groups.ranges):
-            own = snapshot["swarms"][numbers.start : numbers.stop]
-            groups.queue(group, SubswarmGroup.restore, own)
-            if "arrivals" in rounds:
-                groups.queue(group, SubswarmGroup.count_from, rounds["arrivals"][numbers])
-        if rounds["convoys"]:
-            self._rounds.expect(read_in_transit(rounds["convoys"], self._policies))
-        for swarm, notes in rounds["offers"]:
-            groups.queue(int(groups.group_of[swarm]), SubswarmGroup.offer, notes, [swarm])
-        if self._archive and snapshot.get("archive"):
+            own = slice(numbers.start, numbers.stop)
+            swarms, arrivals = snapshot["swarms"][own], snapshot["arrivals"][own]
+            groups.queue(group, SubswarmGroup.restore, swarms, arrivals)
+        for entry in snapshot["mail"]:
+            particles = Particles(**by_field(entry["particles"], PARTICLES))
+            groups.forward(Mail(entry["tickets"], particles).take(np.arange(particles.size)))
+            turns.expect(entry["tickets"])
+        for view, state in zip(turns.views, snapshot["policies"], strict=True):
+            view.state = unpack_state(state)
+        turns.improvements.restore(snapshot["improvements"])
+        turns.due, turns.started = list(snapshot["due"]), snapshot["started"]
+        if self._archive and snapshot["archive"]:
             self._archive.restore(snapshot["archive"])
-        groups.settle()
+        violation, value, iteration = snapshot["last_gain"]
+        self._last_gain, self._checked = ((violation, value), iteration), snapshot["checked"]
+        groups.flush()
         self._iteration = min([totals.iteration for totals in groups.totals])
 
     def _round(self) -> str | None:
-        groups, before, self._checked = self._groups, self._iteration, False
+        """The policies' turns, and the iterations up to their next. May give a reason to stop."""
+        groups, before = self._groups, self._iteration
+        self._checked = False
         if before < 0:
-            for doubt in doubts_in(self._plan):
-                DOUBTS.warning(doubt)
-            for group, numbers in enumerate(groups.ranges):
-                groups.spend(self._plan.first_cost(numbers), group, SubswarmGroup.start)
-            groups.settle()
+            self._start()
         else:
-            self._commands.deliver_due()
-            self._take_turns()
-            arrival = self._commands.deliver_due()
-            if self._archive and groups.leased + len(groups.found):
-                self._archive.share(before)
+            self._turns.take(before)
+            if self._archive and (groups.leased or groups.found):  # A command has evaluated.
+                self._archive.broadcast(before)
             cost = self._rounds.most_evaluations()
             if groups.remaining < max(cost, 1):
-                groups.settle()
+                groups.flush()  # Queued commands may bring back some of what they were given.
             if not groups.remaining:
                 return None
             if not cost:
                 return "every subswarm is paused or empty"
-            self._advance(cost, arrival)
+            self._advance(cost)
         self._iteration = min([totals.iteration for totals in groups.totals])
-        if self._archive and not groups.halted:
-            self._archive.share(self._iteration)
-        every = self._check_every
-        if every and self._iteration // every > before // every and not groups.halted:
-            self._check()
+        if groups.halted:
+            return None
+        if self._archive:
+            self._archive.broadcast(self._iteration)
+        if self._check_every and self._iteration // self._check_every > before // self._check_every:
+            self._check_progress()
         return None
 
-    def _take_turns(self) -> None:
-        now, starting = self._iteration, not self._started
-        for number, due in enumerate(self._due):
-            if due > now:
-                continue
-            policy, view = self._policies[number], self._views[number]
-            staggered = number in self._rounds.staggered
-            if self._foreseen is not None:
-                turn, self._foreseen = self._foreseen, None
-                self._commands.finish(view, turn)
-            else:
-                view.begin_turn(now, turn=now)
-                if policy.reads_improvements and not starting:
-                    view.improvements = self._rounds.improvements(number)
-                commands = (
-                    as_commands(policy, policy.start(view))
-                    if starting
-                    else commands_of_turn(policy, view)
-                )
-                if commands:
-                    self._commands.carry_out(view, commands, now=False)
-            self._due[number] = NEVER if staggered else now + max(1, int(policy.horizon(view)))
-        self._started = True
+    def _start(self) -> None:
+        for doubt in doubts_in(self._plan):
+            DOUBTS.warning(doubt)
+        for group, numbers in enumerate(self._groups.ranges):
+            self._groups.spend(self._plan.first_cost(numbers), group, SubswarmGroup.start)
+        self._groups.flush()
 
-    def _advance(self, cost: int, arrival: int) -> None:
-        plan, groups, rounds, now = self._plan, self._groups, self._rounds, self._iteration
-        # A delay only helps if rounds are long enough for subswarms to drift apart.
-        length = min(max(self._pace, 4 * rounds.longest_delay), plan.longest_round or NEVER)
+    def _advance(self, cost: int) -> None:
+        """Go up to the first iteration at which a policy, a stop rule or the budget may matter."""
+        plan, now = self._plan, self._iteration
+        length = max(self._round_length, _DELAYS_PER_ROUND * self._rounds.longest_delay)
+        length = min(length, plan.longest_round or NEVER)
         if self._archive or self._only_failures():
             length = 1
-        until = min(now + length, plan.last_iteration, arrival, *self._due)
+        until = min(now + length, plan.last_iteration, self._turns.next_meeting)
         if self._check_every:
             until = min(until, now + self._check_every - now % self._check_every)
         if not plan.asynchronous:
-            until = min(until, now + max(1, groups.remaining // cost))
+            until = min(until, now + max(1, self._groups.remaining // cost))
         began = time.perf_counter()
-        if rounds.staggered and (plan.asynchronous or until > now + 1):
-            rounds.advance_staggered(until, length, cost)
-        else:
-            rounds.queue_in_step(until)
-            if len(groups.ranges) > 1 and until in self._due and until < arrival:
-                self._foresee(self._due.index(until), until)
-            groups.settle()
+        self._rounds.advance(until, length, cost)
         affordable = (until - now) * self._round_seconds / (time.perf_counter() - began + 1e-9)
-        self._pace = max(1, int(min(affordable, 32 * self._pace)))
+        self._round_length = max(1, int(min(affordable, _FASTEST_GROWTH * self._round_length)))
 
-    def _foresee(self, number: int, iteration: int) -> None:
-        """Have a turn's migrants selected at the end of this round, to come with its reports."""
-        policy, view = self._policies[number], self._views[number]
-        if policy.foreseeable:
-            view.begin_turn(iteration, turn=iteration)
-            self._foreseen = self._commands.prepare(view, commands_of_turn(policy, view))
+    def _stretch(self, checked: bool, stop: str | None) -> Stretch:
+        log_has_room = self._logged_migrations < tables.MAX_MIGRATIONS
+        found = self._groups.ask_each(SubswarmGroup.findings, log_has_room)
+        logged = Tables.joined([each.tables for each in found])
+        self._logged_migrations += len(logged.migrations)
+        summaries = b"".join([each.summaries for each in found])
+        self._champion = min(found, key=lambda each: each.rank).champion
+        estimator = self._plan.estimator
+        if estimator is not None and read_summaries(summaries)[estimator].signal >= 0:
+            self._champion = self._queries.champion(estimator)
+        failures = sum((each.failures for each in found if each.failures), Counter[str]())
+        examples: dict[str, Failure] = {}
+        for each in found:
+            examples = each.examples | examples
+        return Stretch(summaries, self._champion, logged, failures, examples, checked, stop)
 
-    def _best(self) -> tuple[float, float]:
+    def _best(self) -> Fitness:
         return min([(totals.violation, totals.best) for totals in self._groups.totals])
 
     def _only_failures(self) -> bool:
@@ -263,27 +242,26 @@ class Coordinator:
             return False
         return 0 < self._groups.evals == sum([totals.failed for totals in self._groups.totals])
 
-    def _check(self) -> None:
+    def _check_progress(self) -> None:
         self._checked = True
         violation, value = self._best()
-        old_violation, old_value, _ = self._last_gain
-        if (violation, value + self._plan.stall_tol) < (old_violation, old_value):
-            self._last_gain = violation, value, self._iteration
+        if (violation, value + self._plan.stall_tol) < self._last_gain[0]:
+            self._last_gain = (violation, value), self._iteration
 
-    def _stop(self) -> str | None:
+    def _reason_to_stop(self) -> str | None:
         plan, now = self._plan, self._iteration
         if self._groups.halted:
             return HALTED
         if self._checked:
             if plan.target is not None and self._best() <= (0.0, plan.sign * plan.target):
                 return "reached the target"
-            if plan.stall is not None and now - self._last_gain[2] >= plan.stall:
+            if plan.stall is not None and now - self._last_gain[1] >= plan.stall:
                 return f"stalled for {plan.stall:,} iterations"
         if not self._groups.remaining:
             return "spent max_evals"
         if self._only_failures() and self._groups.evals >= plan.most_failures_at_first:
             return ALL_FAILED
-        if self._archive and now >= 0 and (stop := self._archive.stop(now)):
+        if self._archive and now >= 0 and (stop := self._archive.reason_to_stop(now)):
             return stop
         if now >= plan.last_iteration:
             if plan.max_iter is not None:

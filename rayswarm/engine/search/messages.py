@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
+from rayswarm.engine.evaluation.cache import KnownPoints
+from rayswarm.engine.search.inbox import Mail
 from rayswarm.numerics.arrays import Floats
 
 # A method of `SubswarmGroup`, its arguments, and the evaluations that it may spend.
@@ -11,11 +13,16 @@ Call = tuple[Callable[..., Any], tuple[Any, ...], int]
 
 
 class Request(NamedTuple):
-    """Calls for one group to make, in order."""
+    """Work for one group: it puts the mail in its inbox, and then makes the calls in order."""
 
     group: int
+    mail: list[Mail]
     calls: list[Call]
     with_summaries: bool
+
+    @property
+    def evaluates(self) -> bool:
+        return any(budget for _, _, budget in self.calls)
 
 
 class Totals(NamedTuple):
@@ -24,15 +31,14 @@ class Totals(NamedTuple):
     iteration: int
     evals: int
     cost: int  # The most evaluations that its next iteration can take.
-    size: int  # Its particles.
+    width: int  # The most points that it can have evaluated at once.
     violation: float  # With `best`, the best fitness that it ever held.
     best: float
-    waiting: int  # Migrants that it holds for a later iteration.
     failed: int  # Evaluations that raised, and were skipped.
     halted: bool  # It stopped in the middle of an iteration, so it cannot go on.
 
 
-UNBORN = Totals(-1, 0, 0, 0, math.inf, math.inf, 0, 0, False)
+NOT_STARTED = Totals(-1, 0, 0, 0, math.inf, math.inf, 0, False)
 
 
 class Report(NamedTuple):
@@ -42,16 +48,16 @@ class Report(NamedTuple):
     values: list[Any]  # What each call returned.
     totals: Totals
     summaries: bytes | None  # For `read_summaries`.
-    improvements: list[Floats]  # Notes, of the subswarms whose improvements a policy reads.
-    emigrants: list[Floats]  # Delayed migrants for other groups.
-    found: list[Floats]  # Rows for the archive.
+    mail: list[Mail]  # For other groups.
+    improvements: list[Floats]  # Point records, for the policies that read them.
+    found: list[KnownPoints]  # For the archive.
 
 
 class Transport(Protocol):
     """Carries requests to groups, each of which has at most one open."""
 
     ranges: list[range]  # The numbers of each group's subswarms, ascending.
-    turns: float  # How many requests of a round wait for each other, one after another.
+    shifts: float  # Above 1 if there are too few CPUs for all groups to work at once.
 
     def send(self, requests: list[Request]) -> None: ...
 

@@ -1,4 +1,4 @@
-"""One subswarm: its arrays, how particles come and go, and how it is stored."""
+"""One subswarm: its arrays, how its particles are born, and how it is stored."""
 
 import ctypes
 from collections import Counter
@@ -6,156 +6,100 @@ from typing import Any
 
 import numpy as np
 
-from rayswarm.engine.evaluation.callback import C_CALLBACK, Callback
+from rayswarm.engine import snapshot as stored
 from rayswarm.engine.plan import Plan
-from rayswarm.engine.storage import snapshot as stored
+from rayswarm.engine.search.buffers import GroupBuffers
 from rayswarm.numerics.arrays import Floats, Ints
 from rayswarm.numerics.bundle import address_of_bundle
 from rayswarm.numerics.fitness import ranking
 from rayswarm.numerics.random import new_stream
-from rayswarm.policies.selection import Choice
+from rayswarm.policies.relocation import relocate
+from rayswarm.policies.selection import SELECT, Select, choose, code_of, rows_chosen_by
 from rayswarm.swarms.assembly import Seats, assemble
 from rayswarm.swarms.evaluation import evaluate_rows, take_inside
 from rayswarm.swarms.iteration import summarize
-from rayswarm.swarms.neighborhoods import free_slots, grid_width
+from rayswarm.swarms.neighborhoods import grid_width
 from rayswarm.swarms.particles import Particles, scattered
 from rayswarm.swarms.rule import State
-from rayswarm.swarms.swarm import (
-    HISTORY_WIDTH,
-    ITERATION,
-    POINT,
-    POLICY,
-    SOURCE,
-    VALUE,
-    VIOLATION,
-    Gate,
-    Status,
-    Swarm,
-)
-from rayswarm.swarms.workspace import Workspace
-
-# In coordinates: a compiled objective's batch stays in the cache, any other's in memory.
-_COMPILED_BATCH, _LARGEST_BATCH = 2048, 2**26
-
-
-class Shared:
-    """What the subswarms of one group have in common.
-
-    Attributes:
-        addresses: Of each subswarm's `Swarm`, for kernels.
-        reseated: Some subswarm's size, settings or state were replaced since this was cleared.
-    """
-
-    def __init__(self, plan: Plan, numbers: range, callback: Callback, native: bool) -> None:
-        space, compiled = plan.objective.space, plan.objective.native()
-        self.first, self.callback = numbers.start, callback
-        self.workspace = Workspace(space)
-        self.addresses = np.zeros(len(numbers), np.int64)
-        self.reseated = True
-        self.choice = Choice.among(1, space.dim)
-        self.c_callback = C_CALLBACK(callback)
-        # Positions are read off after each row of history.
-        self.history = np.empty((1 if plan.record_positions else 128, HISTORY_WIDTH))
-        width = POINT + space.dim
-        self.improvements = np.empty((max(2, min(256, 2**16 // width)), width))
-        self._most_rows = max(1, (_COMPILED_BATCH if native else _LARGEST_BATCH) // space.dim)
-        self.gate = Gate(
-            np.array([space.low, space.high, space.true_low, space.true_high]),
-            self.workspace.box.reshape(2, -1),
-            # Copies, since a read-only array would be another type to the kernels.
-            space.special.copy(),
-            np.array(compiled[1] if compiled else [], dtype=np.float64),
-            *(np.empty((0, space.dim)), np.empty(0, np.int64), np.empty(0), np.empty((0, 2))),
-            np.empty(0),
-        )
-
-    def gate_for(self, batch: int, champion: Floats) -> Gate:
-        """A gate that takes this many points at once."""
-        if (batch := max(1, min(batch, self._most_rows))) > len(self.gate.points):
-            self.gate = self.gate._replace(
-                points=self.workspace.points(batch),
-                rows=np.empty(batch, np.int64),
-                values=np.empty(batch),
-                results=np.empty((batch, 2)),
-            )
-        return self.gate._replace(champion=champion)
-
-    def choice_among(self, size: int) -> Choice:
-        if size > len(self.choice.chosen):
-            self.choice = Choice.among(2 * size, len(self.choice.centroid))
-        return self.choice
+from rayswarm.swarms.swarm import POINT, SOURCE, VALUE, VIOLATION, Status, Swarm
 
 
 class Subswarm:
-    """The Python side of a `Swarm`. It is empty until `populate` or `restore`."""
+    """Owns the arrays that kernels know as a `Swarm`. It is empty until `populate` or `restore`.
+
+    Attributes:
+        champion: The point record of the best point that it ever held.
+        step: How `Stepper` advances it. It is dropped whenever the `Swarm` is assembled anew.
+    """
 
     swarm: Swarm
 
-    def __init__(self, plan: Plan, number: int, status: Status, shared: Shared) -> None:
-        self.plan, self.number, self.status, self._shared = plan, number, status, shared
+    def __init__(self, plan: Plan, number: int, status: Status, buffers: GroupBuffers) -> None:
+        self.plan, self.number, self.status, self._buffers = plan, number, status, buffers
         self.rule = plan.algorithm.rules[number]
-        self.space = plan.objective.space
+        self.space = space = plan.objective.space
         self.retuned: dict[str, Any] = {}
         self.state: State = {}
-        self.call: Any = None  # How its group advances it, until it is reseated.
+        self.step: Any = None
+        self._outputs = len(plan.objective.outputs)
         self._born = 0
         self._grid_width = 1
+        self._stream = new_stream(plan.seed, "swarm", number)
 
         status.number, status.iteration, status.planned = number, -1, plan.planned_iterations
         status.violation = status.best = np.inf
         status.key = new_stream(plan.seed, "links", number)[0] >> 1
         status.dense_history = 1024 if len(plan.sizes) <= 16 else 128
-        status.callback = ctypes.c_void_p.from_buffer(shared.c_callback).value
+        status.callback = ctypes.c_void_p.from_buffer(buffers.c_callback).value
         status.sign, status.constrained = plan.sign, plan.objective.constrained
 
-        notes = np.zeros((3, POINT + self.space.dim))
-        notes[:, VIOLATION] = notes[:, VALUE] = np.inf
-        notes[:, POINT:] = (self.space.start_low + self.space.start_high) / 2
-        notes[:, SOURCE] = number
-        self.champion = notes[2]
-        self._lasting: dict[str, Any] = {
-            "guide": notes[:2],
-            "offers": shared.improvements[:0],
-            "history": shared.history,
-            "improvements": shared.improvements[: None if number in plan.reporters else 0],
-            "stream": new_stream(plan.seed, "swarm", number),
-            "status": status,
-        }
+        records = np.zeros((3, buffers.record_width))
+        records[:, VIOLATION] = records[:, VALUE] = np.inf
+        records[:, SOURCE] = number
+        records[:, POINT : POINT + space.dim] = (space.start_low + space.start_high) / 2
+        records[:, POINT + space.dim :] = np.nan
+        self._guide, self.champion = records[:2], records[2]
+
+    @property
+    def residents(self) -> Particles:
+        """Its particles, without the rows that are free while particles move in and out."""
+        return self.particles.first(self.status.size)
 
     def populate(self, size: int, box: Floats | None, points: Floats | None) -> None:
         """Begin anew, at `points` first. If there are more of those than `size`, the best stay."""
-        space, count = self.space, size if points is None else max(size, len(points))
-        box = self._shared.workspace.start if box is None else self.inside(box)
+        count = size if points is None else max(size, len(points))
+        box = self._buffers.workspace.start if box is None else self.inside(box)
         ids = (self._born + np.arange(count)) * len(self.plan.sizes) + self.number
-        born = scattered(self._lasting["stream"], box, ids)
+        born = scattered(self._stream, box, ids, self._outputs)
         self.rule.arrange(born.position, box)
-        born.best_position[:] = born.position
         if self.rule.first_velocity == "search_space":
-            limits = np.array([space.low, space.high])
+            limits = np.array([self.space.low, self.space.high])
             limits = np.where(np.isfinite(limits).all(axis=0), limits, box)
-            born.velocity[:] = scattered(self._lasting["stream"], limits, ids).position
+            born.velocity[:] = scattered(self._stream, limits, ids, 0).position
         if points is not None:
-            born.position[: len(points)] = born.best_position[: len(points)] = self.inside(points)
+            born.position[: len(points)] = self.inside(points)
+        born.best_position[:] = born.position
         self._born += count
         self._grid_width = grid_width(size)
-        self._seat(born, self._fresh_seats(np.arange(count)))
+        self._assemble(born, self._fresh_seats(count))
         if count and not self.status.evals and self.status.violation == np.inf:
-            self.champion[POINT:] = born.position[0]  # In case nothing has a value.
-        born.fitness[:] = born.best_fitness[:] = self.evaluate(born.position, ids)
+            self.swarm.gate.champion_point[:] = born.position[0]  # In case nothing has a value.
+        born.fitness[:], born.outputs[:] = self.evaluate(born.position, ids)
+        born.best_fitness[:], born.best_outputs[:] = born.fitness, born.outputs
         if count > size:
-            self._seat(born.take(ranking(born.fitness)[:size]), self._fresh_seats(np.arange(size)))
+            self._assemble(born.take(ranking(born.fitness)[:size]), self._fresh_seats(size))
         summarize(self.swarm)
         self.state = self.rule.new_state(self.swarm)
 
-    def evaluate(self, points: Floats, ids: Ints | None = None) -> Floats:
-        """The fitness of `(k, D)` points, each credited to the particle with its id."""
+    def evaluate(self, points: Floats, ids: Ints | None = None) -> tuple[Floats, Floats]:
+        """The fitness and outputs of `(k, D)` points, each credited to the particle with its id."""
         if len(points) > len(self.swarm.gate.points):
-            self._use(self.swarm._replace(gate=self._shared.gate_for(len(points), self.champion)))
-        fitness = np.empty((len(points), 2))
+            self._use(self.swarm._replace(gate=self._buffers.gate_for(len(points), self.champion)))
+        fitness, outputs = np.empty((len(points), 2)), np.empty((len(points), self._outputs))
         ids = np.empty(0, np.int64) if ids is None else ids
-        evaluate_rows(self.swarm, ids, points, fitness, 0, len(points))
-        self._shared.callback.check(self.status)
-        return fitness
+        evaluate_rows(self.swarm, ids, points, fitness, outputs, 0, len(points))
+        self._buffers.callback.check(self.status)
+        return fitness, outputs
 
     def inside(self, points: Floats) -> Floats:
         """A copy of `(k, D)` points, each taken to the nearest place inside the bounds."""
@@ -163,53 +107,66 @@ class Subswarm:
         take_inside(points, self.space.low, self.space.high)
         return points
 
-    def remove(self, rows: list[int]) -> None:
-        stays = np.ones(self.particles.size, bool)
-        stays[rows] = False
-        staying = stays.nonzero()[0]
-        self._seat(
-            self.particles.take(staying), Seats._make(a.take(staying, 0) for a in self.seats)
+    def relocate(self, points: Floats, select: str | Select, inertia: float, policy: int) -> Floats:
+        """Carry out a `Relocate`, and return its rows for the migration log."""
+        count, chooser = min(len(points), self.status.size), self._buffers.chooser
+        rows = chooser.chosen[:count]
+        if isinstance(select, str):
+            code = code_of(select, SELECT)
+            if count:
+                choose(code, self.swarm, count, chooser)
+        elif count:
+            rows = rows_chosen_by(select, self.particles, count, self._stream)
+        log = np.empty((len(rows), POINT))
+        relocate(self.swarm, rows, points[: len(rows)], inertia, policy, log)
+        self._buffers.callback.check(self.status)
+        return log
+
+    def add_free_rows(self, count: int) -> None:
+        """Make room for newcomers. Only `fit_to_residents` makes it ready to advance again."""
+        self.particles = self.particles.joined(
+            Particles.blank(count, self.space.dim, self._outputs)
         )
-        summarize(self.swarm)
+        self._seats = self._seats.joined(self._fresh_seats(count))
+        self._buffers.allow_choice_among(self.particles.size)
+        self._use(self.swarm._replace(**self.particles._asdict(), **self._seats._asdict()))
+        self.status.reshuffled = True
 
-    def append(self, newcomers: Particles) -> None:
-        fresh = self._fresh_seats(free_slots(self.seats.slot, newcomers.size))
-        seats = Seats._make(map(np.concatenate, zip(self.seats, fresh, strict=True)))
-        self._seat(self.particles.joined(newcomers), seats)
+    def fit_to_residents(self) -> None:
+        """Drop the free rows, and link the particles that are here now."""
+        self._assemble(self.residents, self._seats.first(self.status.size))
+        self.status.diversity = np.nan  # For `update_summaries`.
 
-    def queue_offers(self, offers: Floats) -> None:
-        """Guides to read, each after its iteration."""
-        waiting = np.concatenate([self._lasting["offers"], offers])
-        self._set_offers(waiting[np.lexsort((waiting[:, POLICY], waiting[:, ITERATION]))])
+    def offer(self, guides: Floats) -> None:
+        """Give it point records to read, each after its iteration."""
+        self.status.offers_read = 0
+        self._use(self.swarm._replace(offers=guides))
 
-    def take_read_offers(self) -> Floats:
-        """The heads of the offers that it has read."""
-        offers, read = self.swarm.offers, self.status.offers_read
-        if read:
-            self._set_offers(offers[read:])
-        return offers[:read, :POINT]
+    def read_offers(self) -> Floats:
+        """The rows for the migration log of the guides that it has read."""
+        return self.swarm.offers[: self.status.offers_read, :POINT]
 
     def pause(self, paused: bool) -> None:
         self.status.paused = paused
-        self._price()
+        self.status.cost = 0 if paused else self._cost()
 
     def retune(self, settings: dict[str, Any]) -> None:
         self._change_rule(settings)
-        self._seat(self.particles, self.seats)
+        self._assemble(self.particles, self._seats)
 
     def snapshot(self) -> dict[str, Any]:
         """Copies of all that it remembers."""
         arrays = stored.by_key(self.particles, stored.PARTICLES)
-        arrays |= stored.by_key(self.seats, stored.SEATS)
-        arrays |= {key: self._lasting[key] for key in ("guide", "offers", "stream")}
+        arrays |= stored.by_key(self._seats, stored.SEATS)
+        arrays |= {"guide": self._guide, "stream": self._stream, "champion": self.champion}
         return {
-            "arrays": stored.copy_state(arrays | {"champion": self.champion}),
+            "arrays": stored.copy_state(arrays),
             "state": stored.copy_state(self.state),
             "status": stored.by_key(self.status, stored.STATUS),
             "retuned": dict(self.retuned),
             "born": self._born,
             "grid_width": self._grid_width,
-            "failures": dict(self._shared.callback.failures.get(self.number, ())),
+            "failures": dict(self._buffers.callback.failures.get(self.number, ())),
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
@@ -220,44 +177,54 @@ class Subswarm:
             self._change_rule(snapshot["retuned"])
         for name, value in stored.by_field(snapshot["status"], stored.STATUS).items():
             setattr(self.status, name, value)
-        if failures := snapshot.get("failures"):
-            self._shared.callback.failures[self.number] = Counter(failures)
-            self._shared.callback.failed += sum(failures.values())
-        self._lasting |= {key: arrays[key] for key in ("guide", "offers", "stream")}
+        if failures := snapshot["failures"]:
+            self._buffers.callback.failures[self.number] = Counter(failures)
+            self._buffers.callback.failed += sum(failures.values())
+        self._guide, self._stream = arrays["guide"], arrays["stream"]
         self.champion[:] = arrays["champion"]
         particles = Particles(**stored.by_field(arrays, stored.PARTICLES))
-        self._seat(particles, Seats(**stored.by_field(arrays, stored.SEATS)))
+        self._assemble(particles, Seats(**stored.by_field(arrays, stored.SEATS)))
 
     def _change_rule(self, settings: dict[str, Any]) -> None:
         self.retuned |= settings
         self.rule = type(self.rule).model_validate(dict(self.rule) | settings)
 
-    def _set_offers(self, offers: Floats) -> None:
-        self._lasting["offers"], self.status.offers_read = offers, 0
-        if self.status.iteration >= 0:  # A leader may have started before its followers.
-            self._use(self.swarm._replace(offers=offers))
+    def _fresh_seats(self, count: int) -> Seats:
+        return Seats.fresh(np.arange(count), self.rule.memory_width(self.space.dim))
 
-    def _fresh_seats(self, slots: Ints) -> Seats:
-        return Seats.fresh(slots, self.rule.memory_width(self.space.dim))
+    def _cost(self) -> int:
+        """The most evaluations that an iteration takes, when it is not paused."""
+        size = self.particles.size
+        return self.rule.most_evaluations(size, self.space.dim) if size else 0
 
-    def _seat(self, particles: Particles, seats: Seats) -> None:
-        """Change who is in the subswarm."""
-        shared = self._shared
-        self.particles, self.seats, self.call, shared.reseated = particles, seats, None, True
-        shared.choice_among(particles.size)
-        lasting: Any = self._lasting | {"gate": shared.gate_for(self._price(), self.champion)}
-        self._use(
-            assemble(self.rule, shared.workspace, particles, seats, self._grid_width, **lasting)
-        )
+    def _assemble(self, particles: Particles, seats: Seats) -> None:
+        """Build the `Swarm` anew, for other particles or another rule."""
+        buffers = self._buffers
+        self.particles, self._seats = particles, seats
+        self.step, buffers.reassembled = None, True
+        buffers.allow_choice_among(particles.size)
+        cost = self._cost()
+        self.status.cost = 0 if self.status.paused else cost
+        self.status.offers_read = 0
+        lasting = {
+            "guide": self._guide,
+            "stream": self._stream,
+            "offers": buffers.improvements[:0],
+            "history": buffers.history,
+            "improvements": buffers.improvements,
+            "trial_outputs": buffers.trial_outputs(max(cost, particles.size)),
+            "gate": buffers.gate_for(cost, self.champion),
+        }
+        if self.number not in self.plan.reporters:
+            lasting["improvements"] = buffers.improvements[:0]
+        workspace, width = buffers.workspace, self._grid_width
+        self._use(assemble(self.rule, workspace, particles, seats, width, self.status, **lasting))
 
     def _use(self, swarm: Swarm) -> None:
+        buffers, index = self._buffers, self.number - self._buffers.first
         self.swarm = swarm
-        self._shared.addresses[self.number - self._shared.first] = address_of_bundle(swarm)
-        self._shared.callback.gates[self.number] = swarm.gate, self.status
-
-    def _price(self) -> int:
-        """Update the cost of an iteration, and return what it is when not paused."""
-        size = self.particles.size
-        cost = self.rule.most_evaluations(size, self.space.dim) if size else 0
-        self.status.cost = 0 if self.status.paused else cost
-        return cost
+        buffers.addresses[index], buffers.capacities[index] = (
+            address_of_bundle(swarm),
+            len(swarm.id),
+        )
+        buffers.callback.gates[self.number] = swarm.gate, self.status

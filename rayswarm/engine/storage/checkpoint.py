@@ -14,11 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
-from rayswarm.engine.storage.files import FORMAT_VERSION, check_format, write_atomically
-from rayswarm.engine.storage.snapshot import CHECKPOINT, TABLES, by_field, by_key
-from rayswarm.engine.storage.tables import Tables
+from rayswarm.engine.evaluation.cache import KnownPoints
+from rayswarm.engine.snapshot import CHECKPOINT, TABLES, Snapshot, by_field, by_key
+from rayswarm.engine.storage.files import check_format, write_atomically
+from rayswarm.engine.storage.upgrade import upgrade
+from rayswarm.engine.tables import Tables
 from rayswarm.errors import InputError
-from rayswarm.numerics.arrays import Floats
+
+FORMAT_VERSION = 2
 
 _LATEST, _PREVIOUS = "checkpoint/latest.bin", "checkpoint/previous.bin"
 
@@ -28,11 +31,11 @@ class Checkpoint(NamedTuple):
 
     experiment: dict[str, Any] | None
     planned_iterations: int
-    snapshot: dict[str, Any] | None = None  # None until the first particles are evaluated.
+    snapshot: Snapshot | None = None  # None until the first particles are evaluated.
     tables: tuple[Tables, ...] = ()
     redone_evals: int = 0
     outline: dict[str, Any] | None = None  # From `outline_of`.
-    known: Floats | None = None
+    known: KnownPoints | None = None
     directory: str | None = None  # Where it was written.
 
 
@@ -87,7 +90,7 @@ def _intact(path: Path) -> bytes | None:
 
 def _parse(data: bytes, path: Path) -> Checkpoint:
     start = data.index(b"\n") + 1
-    check_format(json.loads(data[:start]).get("format_version"), path)
+    check_format(json.loads(data[:start]).get("format_version"), path, FORMAT_VERSION)
 
     def fetch(entry: dict[str, Any]) -> Any:
         if set(entry) != {"$array"}:
@@ -98,6 +101,6 @@ def _parse(data: bytes, path: Path) -> Checkpoint:
         array = np.frombuffer(data, descr_to_dtype(dtype), math.prod(shape), start + offset)
         return array.reshape(shape).copy()
 
-    content = json.loads(data[:start], object_hook=fetch)
+    content = upgrade(json.loads(data[:start], object_hook=fetch))
     content["tables"] = tuple(Tables(**by_field(tables, TABLES)) for tables in content["tables"])
-    return Checkpoint(**by_field(dict.fromkeys(CHECKPOINT) | content, CHECKPOINT))
+    return Checkpoint(**by_field(content, CHECKPOINT))

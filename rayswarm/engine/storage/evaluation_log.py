@@ -21,8 +21,8 @@ from typing import IO
 import numpy as np
 
 from rayswarm.engine.evaluation.batch import PART_SECONDS
-from rayswarm.engine.evaluation.log import BEGAN, NUMBER, SWARM, Records
-from rayswarm.errors import InputError
+from rayswarm.engine.evaluation.log import Records, record_type
+from rayswarm.errors import InputError, RunError
 from rayswarm.problems.objective import Failure
 
 FILE = "evaluations.log"
@@ -36,21 +36,22 @@ _LONGEST_MESSAGE = 2000
 
 
 class EvaluationLog:
-    """Takes records from any executor.
+    """The one writer of a run's log. It also remembers the records since the last snapshot.
 
-    Attributes:
-        stopped: Why the file takes no more, if it does not.
+    A disk that refuses a record ends the run, which would otherwise pay for what it cannot keep.
+
+    Args:
+        file: What it holds beyond a snapshot with these `evals` is read, and a torn end is cut off.
+        writing: Whether to add to the file.
     """
 
     def __init__(
         self, file: IO[bytes] | None = None, evals: Sequence[int] = (), writing: bool = True
     ) -> None:
-        """What `file` holds beyond a snapshot with these `evals` is read. A torn end is cut."""
-        self.stopped: str | None = None
         self._file = file if writing else None
-        self._recent: list[Records] = []  # Since the last snapshot.
+        self._recent: list[Records] = []
         self._unwritten: list[Records] = []
-        self._written = self._synced = 0.0
+        self._written_at = self._synced_at = 0.0
         self._size = 0
         for records, end in frames(file) if file else ():
             self._recent += _after(records, evals)
@@ -60,11 +61,11 @@ class EvaluationLog:
 
     def add(self, records: Records) -> None:
         self._recent.append(records)
-        if self._file is not None and not self.stopped:
+        if self._file is not None:
             self._unwritten.append(records)
             now = time.time()
-            slow = now - records.table[0, BEGAN] >= PART_SECONDS
-            if slow or now - self._written >= _SECONDS_BETWEEN_WRITES:
+            slow = now - records.table["began"][0] >= PART_SECONDS
+            if slow or now - self._written_at >= _SECONDS_BETWEEN_WRITES:
                 self.flush()
 
     def forget(self, evals: list[int]) -> None:
@@ -78,27 +79,36 @@ class EvaluationLog:
         return self._recent[0] if self._recent else None
 
     def flush(self) -> None:
+        """Write what has been added. If that fails, it is kept for the next try."""
         if not self._unwritten or self._file is None:
             return
         frame = _frame(Records.joined(self._unwritten))
-        self._written = time.time()
+        if self._size + len(frame) > MAX_BYTES:
+            self._file, self._unwritten = None, []
+            logging.getLogger("rayswarm").warning(
+                "The log of evaluations has stopped at its limit of %g GiB. The run goes on "
+                "without it.",
+                MAX_BYTES / 2**30,
+            )
+            return
         try:
-            if self._size + len(frame) > MAX_BYTES:
-                raise OSError(0, f"it has reached its limit of {MAX_BYTES / 2**30:g} GiB")
-            done = 0
-            while done < len(frame):
-                done += os.pwrite(self._file.fileno(), frame[done:], self._size + done)
-            self._size, self._unwritten = self._size + len(frame), []
-            if self._written - self._synced >= _SECONDS_BETWEEN_SYNCS:
-                self._synced = self._written
-                os.fsync(self._file.fileno())
+            self._append(self._file, frame)
         except OSError as error:
-            self.stopped, self._unwritten = error.strerror, []
             with contextlib.suppress(OSError):
                 self._file.truncate(self._size)
-            logging.getLogger("rayswarm").warning(
-                "The log of evaluations has stopped: %s. The run goes on without it.", self.stopped
-            )
+            raise RunError(
+                f"cannot write the log of evaluations: {error.strerror}. What was stored before "
+                "is intact; make room or mend the disk, then resume"
+            ) from None
+        self._size, self._unwritten = self._size + len(frame), []
+
+    def _append(self, file: IO[bytes], frame: bytes) -> None:
+        self._written_at, done = time.time(), 0
+        while done < len(frame):
+            done += os.pwrite(file.fileno(), frame[done:], self._size + done)
+        if self._written_at - self._synced_at >= _SECONDS_BETWEEN_SYNCS:
+            self._synced_at = self._written_at
+            os.fsync(file.fileno())
 
 
 def open_log(
@@ -111,7 +121,8 @@ def open_log(
     try:
         if not resume and path.exists() and path.stat().st_size:
             names = (path.with_name(f"{FILE}.{number}") for number in itertools.count(1))
-            path.replace(kept := next(name for name in names if not name.exists()))
+            kept = next(name for name in names if not name.exists())
+            path.replace(kept)
             message = f"a run that ended in its first iteration is started anew; its log is {kept}"
             warnings.warn(message, stacklevel=2)
         if not (writing or path.exists()):
@@ -143,22 +154,25 @@ def frames(file: IO[bytes]) -> Iterator[tuple[Records, int]]:
         content = json.loads(data[:text])
         nodes = [node for node, count in content["nodes"] for _ in range(count)]
         failures = {row: Failure(kind, message, "") for row, kind, message in content["failures"]}
-        rows = np.frombuffer(data[text:], "<f8").reshape(len(nodes), -1)
-        yield Records(rows, nodes, failures), end
+        outputs = content.get("outputs", 0)
+        dim = (table // len(nodes) - record_type(0, outputs).itemsize) // 8
+        yield Records(np.frombuffer(data[text:], record_type(dim, outputs)), nodes, failures), end
 
 
 def _frame(records: Records) -> bytes:
     failures = records.failures.items()
-    content = {
+    content: dict[str, object] = {
         "nodes": [(node, len(list(rows))) for node, rows in itertools.groupby(records.nodes)],
         "failures": [(row, each.kind, each.message[:_LONGEST_MESSAGE]) for row, each in failures],
     }
-    text, table = json.dumps(content).encode(), records.table.astype("<f8", copy=False).tobytes()
+    if outputs := records.table["outputs"].shape[1]:
+        content["outputs"] = outputs
+    text, table = json.dumps(content).encode(), records.table.tobytes()
     return _HEADER.pack(len(text), len(table), zlib.crc32(table, zlib.crc32(text))) + text + table
 
 
 def _after(records: Records, evals: Sequence[int]) -> list[Records]:
     if evals:
-        reached = np.array(evals)[records.table[:, SWARM].astype(np.int64)]
-        records = records.where(records.table[:, NUMBER] >= reached)
+        reached = np.array(evals)[records.table["swarm"].astype(np.int64)]
+        records = records.where(records.table["number"] >= reached)
     return [records] if records.nodes else []

@@ -12,12 +12,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from rayswarm.engine.evaluation import cache, log
-from rayswarm.engine.evaluation.log import ITERATION, NUMBER, SWARM, Records
+from rayswarm.engine.evaluation.cache import KnownPoints
+from rayswarm.engine.evaluation.log import Records, record_type
 from rayswarm.engine.plan import Plan
 from rayswarm.engine.storage.evaluation_log import frames
 from rayswarm.engine.storage.files import replacing, write_atomically
-from rayswarm.numerics.arrays import Floats, Ints
+from rayswarm.numerics.arrays import Ints
 from rayswarm.problems.labels import is_plain
 from rayswarm.problems.options import Options
 from rayswarm.problems.space import Space
@@ -40,12 +40,11 @@ def column_names(space: Space) -> list[str]:
     return columns
 
 
-def known_frame(rows: Floats | None, plan: Plan) -> pd.DataFrame | None:
-    """Points that a run was given, which are rows of the archive, as `result.known`."""
+def known_frame(rows: KnownPoints | None, plan: Plan) -> pd.DataFrame | None:
+    """Points that a run was given, as `result.known`."""
     if rows is None or not len(rows):
         return None
-    points, violation, value = rows[:, cache.X :], rows[:, cache.VIOLATION], rows[:, cache.VALUE]
-    return pa.table(_point_columns(points, violation, value, plan)).to_pandas()
+    return pa.table(_point_columns(rows, plan)).to_pandas()
 
 
 def read_evaluations(file: IO[bytes], plan: Plan, earlier: Path | None = None) -> pd.DataFrame:
@@ -92,27 +91,30 @@ def _has_more(path: Path, file: IO[bytes]) -> bool:
 def _tables(file: IO[bytes], plan: Plan) -> Iterator[pa.Table]:
     """At least one, in an order that does not depend on which evaluation finished first."""
     # The lowest iteration in each frame and in all that follow it.
-    lowest = np.array([records.table[:, ITERATION].min() for records, _ in frames(file)])
+    lowest = np.array([records.table["iteration"].min() for records, _ in frames(file)])
     to_come = np.append(np.minimum.accumulate(lowest[::-1])[::-1][1:], np.inf)
-    pending = [Records(np.empty((0, log.X + plan.objective.space.dim)), [], {})]
+    row_type = record_type(plan.objective.space.dim, len(plan.objective.outputs))
+    pending = [Records(np.empty(0, row_type), [], {})]
     size = count = 0
     for limit, (records, _) in zip(to_come, frames(file), strict=False):
         pending.append(records)
-        if (size := size + records.table.size) >= _CHUNK:
+        size += records.table.nbytes // 8
+        if size >= _CHUNK:
             joined = Records.joined(pending)
-            complete = joined.table[:, ITERATION] < limit
-            yield (table := _table(joined.where(complete), plan, count))
+            complete = joined.table["iteration"] < limit
+            table = _table(joined.where(complete), plan, count)
+            yield table
             pending, size, count = [joined.where(~complete)], 0, count + len(table)
     yield _table(Records.joined(pending), plan, count)
 
 
 def _table(records: Records, plan: Plan, first: int) -> pa.Table:
-    keys = records.table[:, [NUMBER, SWARM, ITERATION]]
+    keys = np.column_stack([records.table[field] for field in ("number", "swarm", "iteration")])
     order = np.lexsort(keys.T)
     # An evaluation that was repeated after a failure counts once.
     last = np.diff(keys[order], axis=0, append=[[-1] * 3]).any(axis=1)
     rows, nodes, failures = records.take(order[last])
-    status = np.where(rows[:, log.VIOLATION] < np.inf, "ok", "nan").astype(object)
+    status = np.where(rows["fitness"][:, 0] < np.inf, "ok", "nan").astype(object)
     errors = np.full(len(rows), None)
     for row, failure in failures.items():
         text = f"{failure.kind}: {failure.message}".encode(errors="backslashreplace").decode()
@@ -120,33 +122,35 @@ def _table(records: Records, plan: Plan, first: int) -> pa.Table:
     return pa.table(
         {
             "number": first + np.arange(len(rows)),
-            "swarm": rows[:, SWARM].astype(np.int64),
-            **_point_columns(rows[:, log.X :], rows[:, log.VIOLATION], rows[:, log.VALUE], plan),
+            "swarm": rows["swarm"].astype(np.int64),
+            **_point_columns(rows, plan),
             "status": pa.array(status, pa.string()),
             "error": pa.array(errors, pa.string()),
             "began": pa.array(_microseconds(rows), pa.timestamp("us", "UTC")),
-            "seconds": rows[:, log.SECONDS].copy(),
+            "seconds": rows["seconds"].copy(),
             "node": pa.array(nodes, pa.string()),
         }
     )
 
 
-def _point_columns(points: Floats, violation: Floats, value: Floats, plan: Plan) -> dict[str, Any]:
-    """The variables, `fun` and `violation`, in the user's own terms."""
+def _point_columns(rows: np.ndarray, plan: Plan) -> dict[str, Any]:
+    """The variables, `fun`, `violation` and outputs of records or known points, for the user."""
+    violation, value = rows["fitness"].T
     space, valued = plan.objective.space, violation < np.inf
-    variables = list(points.T.copy())
+    variables = list(rows["point"].T.copy())
     for column, options in space.options.items():
         variables[column] = _as_column(options).take(variables[column].astype(np.int64))
     return {
         **dict(zip(column_names(space), variables, strict=True)),
         "fun": np.where(valued, plan.sign * value, np.nan),
         "violation": np.where(valued, violation, np.nan),
+        **dict(zip(plan.objective.outputs, rows["outputs"].T.copy(), strict=True)),
     }
 
 
-def _microseconds(rows: Floats) -> Ints:
+def _microseconds(rows: np.ndarray) -> Ints:
     """When each of the log's rows began."""
-    return (rows[:, log.BEGAN] * 1e6).astype(np.int64)
+    return (rows["began"] * 1e6).astype(np.int64)
 
 
 def _as_column(options: Options) -> pa.Array:

@@ -9,7 +9,7 @@ from typing import IO
 
 from rayswarm.errors import InputError, RunError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # Of a run's result and of a study. A checkpoint has a version of its own.
 
 
 def local_directory(given: str | os.PathLike[str], base_dir: Path | None = None) -> Path:
@@ -31,11 +31,11 @@ def local_directory(given: str | os.PathLike[str], base_dir: Path | None = None)
     return Path(base_dir or "", Path(given).expanduser()).absolute()
 
 
-def check_format(version: object, path: Path) -> None:
-    if not isinstance(version, int) or version > FORMAT_VERSION:
+def check_format(version: object, path: Path, newest: int = FORMAT_VERSION) -> None:
+    if not isinstance(version, int) or version > newest:
         raise InputError(
             f"{path} has format version {version}, and this rayswarm reads up to "
-            f"{FORMAT_VERSION}; upgrade rayswarm"
+            f"{newest}; upgrade rayswarm"
         )
 
 

@@ -27,6 +27,7 @@ def outline_of(plan: Plan) -> dict[str, Any]:
         "whole": objective.space.whole,
         "options": [(at, _stored(each)) for at, each in objective.space.options.items()],
         "sense": objective.sense,
+        "outputs": objective.outputs,
         "constrained": objective.constrained,
         "swarms": algorithm.names,
         "policies": algorithm.policy_names,
@@ -42,8 +43,11 @@ def stand_in(outline: dict[str, Any]) -> Plan:
         **outline["space"], names=names and tuple(names), whole=outline["whole"], options=options
     )
     constraint = linear_constraint(np.zeros(space.dim), np.zeros(1), np.zeros(1))
-    constraints = (constraint,) * outline["constrained"]
-    objective = Objective(_absent, space, outline["sense"], constraints=constraints)
+    constraints = (constraint,) if outline["constrained"] else ()
+    outputs = tuple(outline["outputs"])
+    objective = Objective(
+        _absent, space, outline["sense"], constraints=constraints, outputs=outputs
+    )
     algorithm = Algorithm(swarms=[Rule(size=1, count=len(outline["swarms"]))])
     vars(algorithm).update(names=outline["swarms"], policy_names=outline["policies"])
     return Plan(objective, algorithm, **outline["plan"])

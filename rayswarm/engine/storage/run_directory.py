@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 
 import rayswarm
 from rayswarm.engine.result import Result, optima_frame, result_of
+from rayswarm.engine.snapshot import evals_in
 from rayswarm.engine.state import RunState
 from rayswarm.engine.storage import evaluation_log
 from rayswarm.engine.storage.checkpoint import has_checkpoint, read_checkpoint
@@ -32,7 +33,6 @@ from rayswarm.engine.storage.files import (
     write_atomically,
 )
 from rayswarm.engine.storage.outline import stand_in
-from rayswarm.engine.storage.snapshot import evals_in
 from rayswarm.engine.storage.status_file import StatusFile, read_status
 from rayswarm.errors import InputError
 from rayswarm.problems.named import stored_params

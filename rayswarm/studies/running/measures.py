@@ -9,7 +9,7 @@ import numpy as np
 
 from rayswarm.engine.plan import Algorithm, Plan
 from rayswarm.engine.state import RunState
-from rayswarm.engine.storage.tables import EDGES
+from rayswarm.engine.tables import EDGES
 from rayswarm.numerics.arrays import Floats, Ints
 from rayswarm.policies.policy import Policy
 from rayswarm.policies.view import View

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rayswarm.engine.state import RunState
-from rayswarm.engine.storage.tables import HISTORY
+from rayswarm.engine.tables import HISTORY
 from rayswarm.numerics.arrays import Floats, Ints
 from rayswarm.numerics.compile import kernel
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 import ray
 
-from rayswarm.engine.ray.calls import MOST_ATTEMPTS
-from rayswarm.engine.ray.tasks import FatalCall, map_unordered
+from rayswarm.engine.ray.dispatch import MOST_CRASHES, FatalJob
+from rayswarm.engine.ray.tasks import map_unordered
 from rayswarm.errors import InputError, RunError
 
 pytestmark = pytest.mark.usefixtures("ray_session")
@@ -39,8 +39,8 @@ def test_an_item_is_retried_when_its_worker_dies_but_not_for_ever(tmp_path):
 
     outcomes = dict(map_unordered(work, ["once", "always", "never"]))
     assert (outcomes[0], outcomes[2]) == ("once", "never")
-    assert isinstance(outcomes[1], FatalCall)
-    assert (tmp_path / "always").read_text() == "x" * MOST_ATTEMPTS
+    assert isinstance(outcomes[1], FatalJob)
+    assert (tmp_path / "always").read_text() == "x" * MOST_CRASHES
 
 
 def test_closing_ends_the_calls_in_flight(assert_ends):

@@ -35,7 +35,7 @@ from rayswarm.swarms.rules.adaptive.probing import (
     rank_rows,
     start_widths,
 )
-from rayswarm.swarms.swarm import POINT, Swarm
+from rayswarm.swarms.swarm import Swarm
 
 # A larger generation is spread over several iterations, so that it cannot hog the budget.
 _BATCH = 64
@@ -197,7 +197,7 @@ def sample_and_learn(swarm: Swarm, gaussian: Gaussian, search: Search) -> None:
 @kernel
 def _choose_start(swarm: Swarm, search: Search, revisit: float, zoom: float, mean: Floats) -> float:
     """Set the next run's mean, and return the factor on its step."""
-    run, limits, champion = search.run, search.limits, swarm.gate.champion[POINT:]
+    run, limits, champion = search.run, search.limits, swarm.gate.champion_point
     if not informative((swarm.status.violation, swarm.status.best)):
         draw_point(swarm.stream, swarm.start, 1.0, mean)
         return 1.0
@@ -226,7 +226,7 @@ def _take_in_migrant(swarm: Swarm, gaussian: Gaussian, search: Search) -> bool:
     """Whether the generation's first step now points at one (Hansen, 2011, on injection)."""
     best, fitness = -1, swarm.best_fitness
     # A run that release 0.1.0 stored has no marks, and goes on as it would have.
-    for row in range(len(swarm.id) if swarm.memory.shape[1] else 0):
+    for row in range(len(swarm.id)):
         if swarm.memory[row, 0] == 0 and (
             best < 0 or better(fitness_at(fitness, row), fitness_at(fitness, best))
         ):

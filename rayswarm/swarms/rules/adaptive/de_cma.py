@@ -13,7 +13,7 @@ from rayswarm.numerics.arrays import Ints
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import fitness_at, informative
 from rayswarm.numerics.random import below, uniform
-from rayswarm.swarms.evaluation import between, evaluate
+from rayswarm.swarms.evaluation import between, evaluate_particles
 from rayswarm.swarms.iteration import next_iteration
 from rayswarm.swarms.motion import remember
 from rayswarm.swarms.rule import MAX_PARTICLES, KernelCall, State
@@ -97,7 +97,7 @@ def _evolve(swarm: Swarm, order: Ints) -> None:
             wall = between(x, limits[0, d], limits[1, d])
             x = x if x == wall else wall + uniform(stream) * (own[d] - wall)
             trials[row, d] = x if uniform(stream) < _CROSSOVER or d == forced else own[d]
-    evaluate(swarm, trials, swarm.fitness, 0, size)
+    evaluate_particles(swarm, 0, size)
     remember(swarm, 0, size)
 
 

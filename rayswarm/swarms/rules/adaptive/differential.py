@@ -16,8 +16,9 @@ from rayswarm.numerics.elementary import cos_turns, sin_turns
 from rayswarm.numerics.fitness import NO_FITNESS, better, fitness_at, informative, set_fitness
 from rayswarm.numerics.linear import fill_normal
 from rayswarm.numerics.random import below, uniform
-from rayswarm.swarms.evaluation import evaluate
+from rayswarm.swarms.evaluation import evaluate_particles
 from rayswarm.swarms.iteration import next_iteration
+from rayswarm.swarms.motion import keep_as_best
 from rayswarm.swarms.rule import MAX_PARTICLES, KernelCall, State
 from rayswarm.swarms.rules.adaptive.probing import (
     ROUNDING,
@@ -119,7 +120,7 @@ def _advance(
                 wall = min(max(x, limits[0, d]), limits[1, d])
                 x = x if x == wall else (wall + own[d]) / 2
                 trials[row, d] = x if uniform(stream) < crossover or d == forced else own[d]
-        evaluate(swarm, trials, swarm.fitness, 0, size)
+        evaluate_particles(swarm, 0, size)
 
         total = scales = squares = crossovers = 0.0
         for row in range(size):
@@ -137,8 +138,7 @@ def _advance(
                 crossovers += weight * memory[row, _CROSSOVER]
                 memory[row, _HAS_FORMER] = 1.0
                 copy_into(memory[row, _FORMER:], bests[row])
-            copy_into(bests[row], trials[row])
-            set_fitness(best_fitness, row, fitness_at(swarm.fitness, row))
+            keep_as_best(swarm, row)
         if scales > 0.0:
             slot = run.successes % _HISTORY
             history[slot, _SCALE], history[slot, _CROSSOVER] = squares / scales, crossovers / total

@@ -17,7 +17,7 @@ from rayswarm.swarms.rules.adaptive.probing import (
     probe,
     rank_rows,
 )
-from rayswarm.swarms.swarm import POINT, Swarm
+from rayswarm.swarms.swarm import Swarm
 
 # After the grid come this many batches, each with two points in each of the lowest dips.
 _REFINEMENTS, _DIPS = 5, 3
@@ -70,7 +70,7 @@ def seek_a_value(swarm: Swarm, line: Line, count: int) -> bool:
 @kernel
 def extent(swarm: Swarm, line: Line, d: int) -> tuple[float, float, float]:
     """The lowest place of a coordinate, the champion's, and the highest."""
-    here = swarm.gate.champion[POINT + d]
+    here = swarm.gate.champion_point[d]
     low, high = swarm.gate.limits[0, d], swarm.gate.limits[1, d]
     low = low if np.isfinite(low) else min(swarm.start[0, d], here)
     high = high if np.isfinite(high) else max(swarm.start[1, d], here)
@@ -84,7 +84,7 @@ def scan(
     swarm: Swarm, line: Line, d: int, partner: int, low: float, high: float, cells: int
 ) -> None:
     """Move coordinate `d` from `low` to `high`, while its partner gives up what it gains."""
-    status, champion = swarm.status, swarm.gate.champion[POINT:]
+    status, champion = swarm.status, swarm.gate.champion_point
     whole = line.kinds[d] == INTEGER
     done = count = _add(line, 0, champion[d], whole)
     set_fitness(line.fitness, 0, (status.violation, status.best))

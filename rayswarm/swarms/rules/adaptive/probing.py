@@ -59,6 +59,7 @@ def probe(swarm: Swarm, points: Floats, fitness: Floats, count: int) -> None:
                 best = row
         copy_into(swarm.position[particle], points[best])
         set_fitness(swarm.fitness, particle, fitness_at(fitness, best))
+        copy_into(swarm.outputs[particle], swarm.trial_outputs[best])
     remember(swarm, 0, size)
 
 

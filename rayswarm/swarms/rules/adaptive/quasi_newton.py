@@ -26,7 +26,7 @@ from rayswarm.swarms.rules.adaptive.probing import (
     probe,
     start_widths,
 )
-from rayswarm.swarms.swarm import POINT, Swarm
+from rayswarm.swarms.swarm import Swarm
 
 # The line search's batches, in which each step is `_RATIO` times as long as the last. The first
 # usually brackets the best step; the others grow, so that few batches follow one another.
@@ -115,7 +115,7 @@ def _advance(swarm: Swarm, descent: _Descent, curvature: Curvature, run: Any) ->
                     draw_point(swarm.stream, swarm.start, 0.3, points[row])
                 probe(swarm, points, fitness, _FIRST_GUESSES)
             if run.number == 0 or (status.imported and status.improved_at > run.since):
-                copy_into(descent.point, swarm.gate.champion[POINT:])
+                copy_into(descent.point, swarm.gate.champion_point)
                 run.since = status.improved_at
             else:
                 draw_point(swarm.stream, swarm.start, 1.0, descent.point)

@@ -15,7 +15,7 @@ from rayswarm.swarms.rules.basins.atlas import Atlas
 from rayswarm.swarms.rules.basins.schedule import ACCOUNT, LEAD, Schedule, run
 from rayswarm.swarms.rules.basins.search import DESCENDING, Ground, Search
 from rayswarm.swarms.rules.basins.starts import MOST_GROWTH
-from rayswarm.swarms.swarm import POINT, Swarm
+from rayswarm.swarms.swarm import Swarm
 
 # The most that run at once. The kernel is compiled for a tuple of this length.
 _SEARCHES = 16
@@ -109,7 +109,7 @@ class Basins(ProbingRule):
                 points, fitness = np.vstack([points, best]), np.vstack([fitness, _fitness(own)])
 
         # The champion is always reported, so it takes the place of a twin on a flat bottom.
-        champion, record = swarm.gate.champion[POINT:], swarm.status[["violation", "best"]].item()
+        champion, record = swarm.gate.champion_point, swarm.status[["violation", "best"]].item()
         if len(points) and tuple(fitness[twin := gaps(champion).argmin()]) == record:
             points[twin] = champion
         return points, fitness

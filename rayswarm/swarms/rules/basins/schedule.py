@@ -34,7 +34,7 @@ from rayswarm.swarms.rules.basins.starts import (
     survey,
     worth_descending,
 )
-from rayswarm.swarms.swarm import POINT, Swarm
+from rayswarm.swarms.swarm import Swarm
 
 # A particle's memory holds its first personal best, until a search has started there.
 STATE, LEAD_FITNESS, LEAD = 0, 1, 3
@@ -180,5 +180,5 @@ def _follow_lead(swarm: Swarm, search: Search, atlas: Atlas, schedule: Schedule)
     if not worse(fitness_at(schedule.claimed, 0), record, HOPELESS * atlas.levels.tolerance):
         return False
     schedule.claimed[0, 0], schedule.claimed[0, 1] = record
-    follow(search, swarm.gate.champion[POINT:])
+    follow(search, swarm.gate.champion_point)
     return True

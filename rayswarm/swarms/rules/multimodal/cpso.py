@@ -8,7 +8,7 @@ from pydantic import Field
 from rayswarm.numerics.arrays import Bools, Floats, Ints, copy_into
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import better, fitness_at, set_fitness
-from rayswarm.swarms.evaluation import evaluate
+from rayswarm.swarms.evaluation import evaluate, evaluate_particles
 from rayswarm.swarms.iteration import next_iteration
 from rayswarm.swarms.motion import remember
 from rayswarm.swarms.particles import scatter
@@ -148,7 +148,7 @@ def _advance(swarm: Swarm, options: _Options, scale: Floats, heads: Ints, rivals
         for row in range(status.size):
             if not rivals.refined[row]:
                 scatter(swarm.stream, swarm.start, rivals.position[row], rivals.velocity[row])
-        evaluate(swarm, swarm.position, swarm.fitness, 0, status.size)
+        evaluate_particles(swarm, 0, status.size)
         evaluate(swarm, rivals.position, rivals.fitness, 0, status.size)
 
         for row in range(status.size):
@@ -157,6 +157,7 @@ def _advance(swarm: Swarm, options: _Options, scale: Floats, heads: Ints, rivals
                 copy_into(swarm.position[row], rivals.position[row])
                 copy_into(swarm.velocity[row], rivals.velocity[row])
                 set_fitness(swarm.fitness, row, fitness_at(rivals.fitness, row))
+                copy_into(swarm.outputs[row], swarm.trial_outputs[row])
             note(memory[row, _RECORD:], fitness_at(swarm.fitness, row))
             steady = variance(memory[row, _RECORD:], options.reset_window) < options.variance
             if steady or (taken and not rivals.refined[row]):

@@ -3,8 +3,8 @@
 from rayswarm.numerics.arrays import Floats, Ints, copy_into
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.random import Stream, uniform
-from rayswarm.swarms.evaluation import evaluate
-from rayswarm.swarms.motion import move, pull, remember
+from rayswarm.swarms.evaluation import evaluate_particles
+from rayswarm.swarms.motion import keep_as_best, move, pull, remember
 from rayswarm.swarms.swarm import Swarm
 
 
@@ -32,7 +32,7 @@ def move_all(swarm: Swarm) -> None:
 @kernel(inline=True)
 def step_all(swarm: Swarm) -> None:
     move_all(swarm)
-    evaluate(swarm, swarm.position, swarm.fitness, 0, swarm.status.size)
+    evaluate_particles(swarm, 0, swarm.status.size)
     remember(swarm, 0, swarm.status.size)
 
 
@@ -46,8 +46,8 @@ def draw_velocity(stream: Stream, most: float, scale: Floats, velocity: Floats) 
 @kernel(inline=True)
 def spawn(swarm: Swarm, row: int, parent: int, speed: float, scale: Floats) -> None:
     """Let a particle set out in any direction from a personal best, which becomes its own."""
-    copy_into(swarm.best_position[row], swarm.best_position[parent])
-    copy_into(swarm.best_fitness[row], swarm.best_fitness[parent])
     copy_into(swarm.position[row], swarm.best_position[parent])
     copy_into(swarm.fitness[row], swarm.best_fitness[parent])
+    copy_into(swarm.outputs[row], swarm.best_outputs[parent])
+    keep_as_best(swarm, row)
     draw_velocity(swarm.stream, speed, scale, swarm.velocity[row])

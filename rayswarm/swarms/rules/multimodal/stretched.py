@@ -21,8 +21,9 @@ from rayswarm.numerics.fitness import (
     set_fitness,
     worst_row,
 )
-from rayswarm.swarms.evaluation import evaluate
+from rayswarm.swarms.evaluation import evaluate_particles
 from rayswarm.swarms.iteration import next_iteration
+from rayswarm.swarms.motion import keep_as_best
 from rayswarm.swarms.rule import Coefficient, Size, State
 from rayswarm.swarms.rules.multimodal.base import Spatial
 from rayswarm.swarms.rules.multimodal.distances import distance, nearest_free
@@ -211,7 +212,7 @@ def _advance(swarm: Swarm, options: _Options, arrays: _Arrays, heads: Ints, seen
                 guide = best[head if heads[row] >= 0 else leader]
                 accelerate(swarm, row, options.c1, options.c2, guide)
         move_all(swarm)
-        evaluate(swarm, swarm.position, swarm.fitness, 0, size)
+        evaluate_particles(swarm, 0, size)
 
         standard, success = fitness_at(seen, max(head, 0)), False
         for row in range(size):
@@ -222,8 +223,7 @@ def _advance(swarm: Swarm, options: _Options, arrays: _Arrays, heads: Ints, seen
                 success = True
             if better(new, fitness_at(seen, row)):
                 set_fitness(seen, row, new)
-                copy_into(best[row], swarm.position[row])
-                copy_into(best_fitness[row], swarm.fitness[row])
+                keep_as_best(swarm, row)
 
         find_heads(swarm.memory, best_fitness, heads)
         if head >= 0:

@@ -1,10 +1,11 @@
 """MSAPSO's escape from a local optimum (Koch, 2018, section 4.7)."""
 
-from rayswarm.numerics.arrays import Floats, copy_into
+from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.compile import kernel
-from rayswarm.numerics.fitness import better, fitness_at, set_fitness
+from rayswarm.numerics.fitness import better, fitness_at
 from rayswarm.numerics.random import below, uniform
-from rayswarm.swarms.evaluation import evaluate
+from rayswarm.swarms.evaluation import evaluate_particles
+from rayswarm.swarms.motion import keep_as_best
 from rayswarm.swarms.swarm import Swarm
 
 # The kinds of area that a swarm can find itself in (equation 65).
@@ -43,12 +44,11 @@ def escape(
             swarm.position[row, d] = min(low + (high - low) * uniform(swarm.stream), high)
             swarm.velocity[row, d] = 0.0
 
-    evaluate(swarm, swarm.position, swarm.fitness, 0, size)
+    evaluate_particles(swarm, 0, size)
     for row in range(size):
         fitness = fitness_at(swarm.fitness, row)
         if (forget and row != leader) or better(fitness, fitness_at(swarm.best_fitness, row)):
-            set_fitness(swarm.best_fitness, row, fitness)
-            copy_into(swarm.best_position[row], swarm.position[row])
+            keep_as_best(swarm, row)
 
 
 @kernel(inline=True)

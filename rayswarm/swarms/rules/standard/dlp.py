@@ -14,7 +14,7 @@ from rayswarm.numerics.arrays import Floats, Ints, copy_into, flat
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import better, fitness_at, informative
 from rayswarm.numerics.random import HALF_WORD, fill_words, halves
-from rayswarm.swarms.evaluation import note_fitness, write_note
+from rayswarm.swarms.evaluation import record_fitness, write_record
 from rayswarm.swarms.iteration import next_iteration
 from rayswarm.swarms.motion import gather_guides, step
 from rayswarm.swarms.neighborhoods import Neighborhood
@@ -113,8 +113,8 @@ def _advance_master(swarm: Swarm, c: float, betas: Range) -> None:
 def _follow_better(swarm: Swarm, first: int, last: int) -> None:
     for row in range(first, last):
         fitness = fitness_at(swarm.fitness, row)
-        if better(fitness, note_fitness(swarm.guide[0])):
-            write_note(swarm.guide[0], swarm.position[row], fitness)
+        if better(fitness, record_fitness(swarm.guide[0])):
+            write_record(swarm.guide[0], swarm.position[row], fitness)
 
 
 @kernel
@@ -130,11 +130,11 @@ def _advance_slave(
     status, guide, offer = swarm.status, swarm.guide[0], swarm.guide[1]
     while next_iteration(swarm):
         _follow_better(swarm, 0, status.size)  # Particles may have been placed since.
-        stalled[0] = 0 if better(note_fitness(guide), fitness_at(standard, 0)) else stalled[0] + 1
-        if stalled[0] >= patience and informative(note_fitness(offer)):
+        stalled[0] = 0 if better(record_fitness(guide), fitness_at(standard, 0)) else stalled[0] + 1
+        if stalled[0] >= patience and informative(record_fitness(offer)):
             copy_into(guide, offer)
             stalled[0] = 0
-        standard[0, 0], standard[0, 1] = note_fitness(guide)
+        standard[0, 0], standard[0, 1] = record_fitness(guide)
         for first in range(0, status.size, status.stride):
             last = min(first + status.stride, status.size)
             for at in range(last - first):

@@ -4,14 +4,14 @@ import numpy as np
 from pydantic import Field
 
 from rayswarm.numerics.arrays import Floats
-from rayswarm.swarms.evaluation import write_note
+from rayswarm.swarms.evaluation import write_record
 from rayswarm.swarms.iteration import next_iteration
 from rayswarm.swarms.rule import Size, State
 from rayswarm.swarms.rules.adaptive.probing import ProbingRule, probe
 from rayswarm.swarms.rules.surrogate.box import Box
 from rayswarm.swarms.rules.surrogate.rule import latin_hypercube, take_in_newcomers
 from rayswarm.swarms.rules.surrogate.search import MOST_NEIGHBORS, Search
-from rayswarm.swarms.swarm import POINT, Swarm
+from rayswarm.swarms.swarm import Swarm
 
 # Its signal until it has an estimate. From then on the signal is the standard error.
 UNDECIDED = -1.0
@@ -57,7 +57,7 @@ class Estimate(ProbingRule):
     def _explore(self, swarm: Swarm, state: State, box: Box, search: Search) -> None:
         swarm.status["signal"] = UNDECIDED
         state.update(choice=state["choice"][:0], samples=state["samples"][:0])
-        best = box.to_unit(swarm.gate.champion[None, POINT:])
+        best = box.to_unit(swarm.gate.champion_point[None])
         if arriving := swarm.status["imported"] and not len(search.archive):
             search.confine(best[0], _FIRST_REGION)
         elif self.repeats == 1:
@@ -75,14 +75,14 @@ class Estimate(ProbingRule):
         if not len(state["choice"]):
             found = search.likely_best()
             state["choice"] = (
-                champion[None, POINT:].copy() if found is None else box.to_search(found)
+                swarm.gate.champion_point[None].copy() if found is None else box.to_search(found)
             )
         count = len(swarm.position) * self.repeats
         fresh = self._sample(swarm, np.repeat(state["choice"], count, axis=0))
         state["samples"] = samples = np.concatenate([state["samples"], fresh])
         if len(values := samples[np.isfinite(samples).all(axis=1), 1]) > 1:
             status["violation"], status["best"] = fitness = tuple(_mean(samples))
-            write_note(champion, state["choice"][0], fitness)
+            write_record(champion, state["choice"][0], fitness)
             status["signal"], status["imported"] = values.std(ddof=1) / np.sqrt(len(values)), False
 
     @staticmethod

@@ -12,7 +12,7 @@ from rayswarm.swarms.rules.adaptive.probing import ProbingRule, probe
 from rayswarm.swarms.rules.surrogate.archive import Archive
 from rayswarm.swarms.rules.surrogate.box import Box
 from rayswarm.swarms.rules.surrogate.search import MOST_NEIGHBORS, Search
-from rayswarm.swarms.swarm import POINT, VIOLATION, Swarm
+from rayswarm.swarms.swarm import VIOLATION, Swarm
 
 # The usual number of neighbors: a base, and more for each dimension and each point of a batch.
 _BASE, _PER_DIMENSION, _PER_POINT = 60, 10, 2
@@ -79,7 +79,7 @@ def latin_hypercube(position: Floats, box: Floats) -> None:
 def take_in_newcomers(swarm: Swarm, box: Box, search: Search, pending: Floats) -> None:
     """The first particles, migrants and guides, but for points that are still under way."""
     champion = swarm.gate.champion
-    points = box.to_unit(np.vstack([swarm.best_position, champion[POINT:]]))
+    points = box.to_unit(np.vstack([swarm.best_position, swarm.gate.champion_point]))
     fitness = np.vstack([swarm.best_fitness, champion[VIOLATION : VIOLATION + 2]])
     fresh = search.archive.unseen(np.concatenate([pending, points]))[len(pending) :]
     search.archive.add(points[fresh], fitness[fresh])

@@ -19,7 +19,7 @@ class Tables(NamedTuple):
     """Rows in any order. Values are as minimized."""
 
     history: Floats
-    migrations: Floats  # The heads of notes.
+    migrations: Floats  # Point records, without their points.
     edges: Ints
     positions: Floats
 
@@ -52,6 +52,7 @@ def _order(*keys: Floats) -> Ints:
 def _totals(edges: Ints) -> Ints:
     if not len(edges):
         return edges
+    # A row is the policy, the source and the target, and then its counts.
     keys = edges[:, 0] << 40 | edges[:, 1] << 20 | edges[:, 2]
     order = np.argsort(keys, kind="stable")
     starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
@@ -65,13 +66,13 @@ class NewRows:
     def __init__(self, dim: int) -> None:
         self.history = [np.empty((0, len(HISTORY)))]
         self.positions = [np.empty((0, len(POSITIONS) + dim))]
-        self.offers = [np.empty((0, POINT))]  # The heads of those that were read.
+        self.offers = [np.empty((0, POINT))]  # The guides that were read, logged like migrants.
         self.migrations: list[Floats] = []
 
     def take(self, with_migrations: bool = True) -> Tables:
         migrations = np.concatenate([*self.offers, *self.migrations])
         edges = migrations[:, [POLICY, SOURCE, TARGET, ACCEPTED, ACCEPTED]].astype(np.int64)
-        edges[:, 3] = 1
+        edges[:, EDGES.index("sent")] = 1
         history, positions = np.concatenate(self.history), np.concatenate(self.positions)
         del self.history[1:], self.positions[1:], self.offers[1:], self.migrations[:]
         kept = migrations if with_migrations else self.offers[0]

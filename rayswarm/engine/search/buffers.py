@@ -1,0 +1,76 @@
+"""The working memory that the subswarms of one group share."""
+
+import numpy as np
+
+from rayswarm.engine.evaluation.callback import C_CALLBACK, Callback
+from rayswarm.engine.plan import Plan
+from rayswarm.numerics.arrays import Floats
+from rayswarm.policies.selection import Chooser
+from rayswarm.swarms.swarm import HISTORY_WIDTH, POINT, Gate, PointRecord
+from rayswarm.swarms.workspace import Workspace
+
+# In coordinates: a compiled objective's batch stays in the cache, any other's in memory.
+_COMPILED_BATCH, _LARGEST_BATCH = 2048, 2**26
+
+
+class GroupBuffers:
+    """Arrays that one subswarm uses at a time, and tables in which each keeps its own entry.
+
+    Attributes:
+        addresses: Of each subswarm's `Swarm`, for kernels.
+        capacities: How many rows each subswarm's arrays have.
+        reassembled: Whether a subswarm's size, settings or state have changed. `Stepper` clears it.
+    """
+
+    def __init__(self, plan: Plan, numbers: range, callback: Callback, native: bool) -> None:
+        space, compiled = plan.objective.space, plan.objective.native()
+        self.first, self.callback = numbers.start, callback
+        self.c_callback = C_CALLBACK(callback)
+        self.addresses, self.capacities = np.zeros((2, len(numbers)), np.int64)
+        self.reassembled = True
+        self.workspace = Workspace(space)
+        self.chooser = Chooser.among(1, space.dim)
+        # Positions are read off after each row of history.
+        self.history = np.empty((1 if plan.record_positions else 128, HISTORY_WIDTH))
+        self._dim, self._outputs = space.dim, len(plan.objective.outputs)
+        self.record_width = width = POINT + self._dim + self._outputs
+        self.improvements = np.empty((max(2, min(256, 2**16 // width)), width))
+        self._most_rows = max(1, (_COMPILED_BATCH if native else _LARGEST_BATCH) // space.dim)
+        self._trial_outputs = np.empty((0, self._outputs))
+        self._gate = Gate(
+            limits=np.array([space.low, space.high, space.true_low, space.true_high]),
+            box=self.workspace.box.reshape(2, -1),
+            # Copies, since a read-only array would be another type to the kernels.
+            special=space.special.copy(),
+            data=np.array(compiled[1] if compiled else [], dtype=np.float64),
+            champion=np.empty(0),
+            champion_point=np.empty(0),
+            **self._batch_arrays(1),
+        )
+
+    def gate_for(self, batch: int, champion: PointRecord) -> Gate:
+        """A gate to one subswarm's champion, which takes this many points at once if it may."""
+        batch = min(batch, self._most_rows)
+        if batch > len(self._gate.points):
+            self._gate = self._gate._replace(**self._batch_arrays(batch))
+        point = champion[POINT : POINT + self._dim]
+        return self._gate._replace(champion=champion, champion_point=point)
+
+    def trial_outputs(self, rows: int) -> Floats:
+        """At least this many rows."""
+        if rows > len(self._trial_outputs):
+            self._trial_outputs = np.empty((rows, self._outputs))
+        return self._trial_outputs
+
+    def allow_choice_among(self, size: int) -> None:
+        if size > len(self.chooser.chosen):
+            self.chooser = Chooser.among(2 * size, self._dim)
+
+    def _batch_arrays(self, batch: int) -> dict[str, np.ndarray]:
+        return {
+            "points": self.workspace.points(batch),
+            "rows": np.empty(batch, np.int64),
+            "values": np.empty(batch),
+            "results": np.empty((batch, 2)),
+            "outputs": np.empty((batch, self._outputs)),
+        }
