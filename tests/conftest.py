@@ -2,8 +2,10 @@
 
 import functools
 import os
+import secrets
 import signal
 import subprocess
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -17,11 +19,12 @@ def pytest_configure() -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)
     # Or Ray's workers would starve beside the other process of tests.
     os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112
+    # A process keeps the first token that it uses, so every Ray of these tests has the same.
+    os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))
 
 
 def is_isolated() -> bool:
     """Whether this process runs under scripts/offline."""
-
     return os.environ.get("HOME") == "/run/offline-home"
 
 
@@ -50,11 +53,11 @@ def namespaces(may_start_ray: None) -> None:
         pytest.skip("network namespaces need Linux, root and iproute2")
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def ray_session(may_start_ray: None) -> Iterator[str]:
-    """The address of a Ray with two CPUs. This process stays connected, and children can join.
+    """The address of a Ray with two CPUs, to which this process stays connected. Children can join.
 
-    From then on `minimize` uses Ray unless told otherwise, so these tests run last.
+    Meanwhile `minimize` uses Ray unless told otherwise, so these tests run last in their file.
     """
     import ray
 
@@ -64,14 +67,19 @@ def ray_session(may_start_ray: None) -> Iterator[str]:
         yield ray.get_runtime_context().gcs_address
 
 
-@pytest.hookimpl(tryfirst=True)  # Before xdist reads the groups.
-def pytest_collection_modifyitems(items: list[pytest.Function]) -> None:
-    def joins_ray(item: pytest.Function) -> bool:
-        parameters = getattr(getattr(item, "callspec", None), "params", {})
-        return "ray_session" in item.fixturenames or parameters.get("anywhere") == "ray"
+def needs(item: pytest.Function) -> set[str]:
+    """The fixtures that a test asks for, by name or through the parameter `anywhere`."""
+    parameters = getattr(getattr(item, "callspec", None), "params", {})
+    if parameters.get("anywhere") == "ray":
+        return {"ray_session", "may_start_ray", *item.fixturenames}
+    return set(item.fixturenames)
 
-    items.sort(key=joins_ray)
-    # Two groups for two processes, so that no other test meets a Ray that this process has joined.
+
+@pytest.hookimpl(tryfirst=True)  # Before `-m` reads the marks.
+def pytest_collection_modifyitems(items: list[pytest.Function]) -> None:
     for item in items:
-        on_ray = joins_ray(item) or "namespaces" in item.fixturenames
-        item.add_marker(pytest.mark.xdist_group("ray" if on_ray else "local"))
+        if needs(item) & {"may_start_ray", "browser"}:
+            item.add_marker(pytest.mark.slow)
+    # Each process takes a file at a time. The slow files go first, so that all end together.
+    slow_tests = Counter(item.path for item in items if item.get_closest_marker("slow"))
+    items.sort(key=lambda item: (not slow_tests[item.path], item.path, "ray_session" in needs(item)))

@@ -12,12 +12,11 @@ import sys
 import time
 from pathlib import Path
 
+import ray
 from harness import chosen_parts, spread
 
 import rayswarm
 from rayswarm.engine.local import LocalTransport
-from rayswarm.engine.ray.calls import Actor, call, remote
-from rayswarm.engine.ray.connections import Connections
 from rayswarm.engine.ray.executor import RayExecutor
 from rayswarm.engine.ray.session import session
 from rayswarm.engine.search.coordinator import Coordinator
@@ -102,8 +101,6 @@ def asleep_on(executor, label, algorithm, seconds, repeats):
 def sleeping(seconds, repeats):
     with RayExecutor("local", workers=CPUS) as executor:
         asleep_on(executor, "one swarm", one_swarm(2 * CPUS), seconds, repeats)
-        call(executor._placement.hosts[0].handle, without_connections).value()
-        asleep_on(executor, "by Ray's calls alone", one_swarm(2 * CPUS), seconds, repeats)
 
 
 def sleeping_islands(seconds, repeats):
@@ -111,9 +108,16 @@ def sleeping_islands(seconds, repeats):
         asleep_on(executor, "islands", islands(CPUS), seconds, repeats)
 
 
-def without_connections(actor):
-    send = Connections.send
-    Connections.send = lambda self, *piece: send(self, *piece[:3], lasting=False)
+def moved(seconds, repeats):
+    """What a migrant adds to a run in which one leaves each of 16 islands in every iteration."""
+    alone = islands(16) | {"policies": []}
+    for transfer in ("copy", "move"):
+        algorithm = islands(16, interval=1, migrants=1, transfer=transfer, accept="always")
+        extra = [
+            20e6 / rate("local", algorithm, seconds / 2) - 20e6 / rate("local", alone, seconds / 2)
+            for _ in range(repeats)
+        ]
+        show(f"microseconds for each migrant: {transfer}", extra)
 
 
 def many(seconds, repeats):
@@ -189,18 +193,22 @@ def coordinator(seconds, repeats, rounds=20):
             f"{transport.host_seconds / each * 1e3:.1f} ms in the actor"
         )
     with session("local", cpus=1):
-        actor = remote(Actor).remote()
+        actor = ray.remote(enable_task_events=False)(Echo).remote()
         for size in (0, 50_000, 500_000):
-            call(actor, echo, payload := bytes(size)).value()
+            payload = bytes(size)
+            ray.get(actor.echo.remote(payload))
             began = time.process_time()
             for _ in range(500):
-                call(actor, echo, payload).ref.future().result()
+                ray.get(actor.echo.remote(payload))
             each = (time.process_time() - began) / 500 * 1e3
             print(f"a message of {2 * size // 1000:,} kB in all: {each:.2f} ms of the sender's CPU")
 
 
-def echo(actor, payload):
-    return payload
+class Echo:
+    """An actor that costs nothing but its messages."""
+
+    def echo(self, payload):
+        return payload
 
 
 def startup(seconds, repeats):
@@ -223,6 +231,7 @@ PARTS = {
     part.__name__: part
     for part in (
         many,
+        moved,
         two_workers,
         coordinator,
         cpu_bound,

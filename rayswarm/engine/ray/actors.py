@@ -168,7 +168,7 @@ class WorkerActor(Actor):
 
 
 @functools.cache
-def ray_class(actor_type: type[Actor]) -> Any:
+def ray_class(actor_type: Any) -> Any:
     """What Ray starts such actors from."""
     options: dict[str, Any] = {"enable_task_events": False}
     if actor_type.concurrency_groups:

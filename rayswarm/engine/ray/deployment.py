@@ -37,13 +37,18 @@ class Deployment:
         idle: Whether the last call went well, so that the actors can serve another run.
     """
 
+    _coordinator: Remote
+
     def __init__(self, demand: Demand) -> None:
         self.idle = True
         self.capacity = Capacity(demand)
         self._placement = Placement(self.capacity)
         self._plan: Plan | None = None  # The one that the actors have.
         self._polls: Polls | None = None
-        self._redone_before = 0
+        self._redone_before = 0  # By the actors of earlier starts.
+        self._subswarm_actors = 0
+        self._busy = 0  # The evaluations under way at the last poll that found any.
+        self._has_begun = False  # Whether these actors have been told to proceed.
         self._next_spread = 0.0
 
     @property

@@ -41,7 +41,8 @@ class ActorPool:
     """
 
     def __init__(self, actor_type: type[Actor], capacity: Capacity) -> None:
-        self.actor_type, self._capacity = actor_type, capacity
+        self.actor_type: Any = actor_type
+        self._capacity = capacity
         self._members: list[_Member] = []
         self._shipment: list[Any] | None = None
         self._failed_starts = 0

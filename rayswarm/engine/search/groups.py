@@ -124,7 +124,8 @@ class Groups:
         """Send what is queued for these groups, which are not busy."""
         requests = []
         for group in groups:
-            queued = self.busy[group] = self._queued.pop(group, None) or _Calls()
+            queued = self._queued.pop(group) if group in self._queued else _Calls()
+            self.busy[group] = queued
             mail = self._mail.pop(group, [])
             requests.append(Request(group, mail, queued.calls, self._summaries_are_read))
         self._transport.send(requests)

@@ -33,6 +33,8 @@ class Subswarm:
     """
 
     swarm: Swarm
+    particles: Particles
+    _seats: Seats
 
     def __init__(self, plan: Plan, number: int, status: Status, buffers: GroupBuffers) -> None:
         self.plan, self.number, self.status, self._buffers = plan, number, status, buffers

@@ -90,8 +90,9 @@ class Turns:
             return None
         number = self.due.index(iteration)
         policy = self._policies[number]
-        only_copies = isinstance(policy, Relaxed) and not policy.moves_particles
-        if not (only_copies and policy.foreseeable) or iteration in self._mail_due:
+        if not isinstance(policy, Relaxed) or policy.moves_particles or not policy.foreseeable:
+            return None
+        if iteration in self._mail_due:
             return None
         routes = self.routes_at(number, iteration)
         self._mail_due.add(iteration)
@@ -255,7 +256,8 @@ def _showing_targets(view: View, command: Any) -> list[Any]:
     if isinstance(command, Migrate):
         each = [command]
     else:
-        each = [Migrate(source, target, *command[1:]) for source, target in command.edges.tolist()]
+        terms: Any = command[1:]
+        each = [Migrate(source, target, *terms) for source, target in command.edges.tolist()]
     select: Any = command.select
     targets = {n: view.particles(n).read_only() for n in {it.target for it in each}}
     return [it._replace(select=partial(select, target=targets[it.target])) for it in each]

@@ -2,45 +2,35 @@ import heapq
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
+from rayswarm.engine.ray.allocation import allocate
 from rayswarm.engine.ray.demand import Demand
 from rayswarm.engine.ray.pieces import Timing
-from rayswarm.engine.ray.shares import CheckIn, Shares
 from rayswarm.errors import InputError
 
 
-def shares_for(work, widths, workers):
-    shares = Shares()
-    shares.begin(widths)
-    shares.news(dict.fromkeys(range(workers), b""))
-    shares.assign(dict(enumerate(work)))
-    return shares
-
-
 @pytest.mark.parametrize(
-    ("work", "widths", "workers", "expected"),
+    ("widths", "workers", "expected"),
     [
-        pytest.param([25, 25], [25, 25], 2, [{0: 1}, {1: 1}], id="even"),
-        pytest.param([35, 15], [35, 15], 2, [{0: 1, 1: 0.4}, {1: 0.6}], id="uneven"),
-        pytest.param([20, 20], [1, 20], 4, [{0: 1}, {1: 1, 2: 1, 3: 1}], id="a point at a time"),
-        pytest.param([0, 20], [20, 20], 2, [{}, {0: 1, 1: 1}], id="paused"),
-        pytest.param([5] * 4, [5] * 4, 2, [{0: 0.5}] * 2 + [{1: 0.5}] * 2, id="few workers"),
+        pytest.param([25, 25], 2, [[0], [1]], id="even"),
+        pytest.param([35, 15], 2, [[0, 1], [1]], id="uneven"),
+        pytest.param([1, 20], 4, [[0], [1, 2, 3, 0]], id="a point at a time"),
+        pytest.param([5] * 4, 2, [[0], [0], [1], [1]], id="few workers"),
     ],
 )
-def test_workers_are_shared_in_proportion_to_the_work(work, widths, workers, expected):
-    shares = shares_for(work, widths, workers)
-    for host, share in enumerate(expected):
-        assert shares.directions(host).share == pytest.approx(share)
+def test_workers_are_given_out_in_proportion_to_the_points(widths, workers, expected):
+    allocations = allocate(dict(enumerate(widths))).values()
+    assert [allocation.among(range(workers)) for allocation in allocations] == expected
 
 
-def test_the_workers_of_an_actor_that_has_finished_go_to_one_that_has_points_waiting():
-    shares = shares_for([8, 8], [8, 8], 4)
-    asking = CheckIn([], [], 8, running=[2, 3], waiting=6, lost=[], redone=0)
-    shares.hear(1, asking, finished=False)
-    assert set(shares.directions(1).share) == {2, 3}
-    shares.hear(0, asking._replace(running=[], waiting=None), finished=True)
-    shares.hear(1, asking, finished=False)
-    assert set(shares.directions(1).share) == {0, 1, 2, 3}
+@given(st.lists(st.integers(1, 200), min_size=1, max_size=20), st.integers(1, 64))
+@settings(derandomize=True)
+def test_every_actor_has_a_worker_and_every_worker_an_actor(widths, workers):
+    given_out = [each.among(range(workers)) for each in allocate(dict(enumerate(widths))).values()]
+    assert all(given_out)
+    assert set().union(*given_out) == set(range(workers))
 
 
 def simulate(seconds, workers):
@@ -55,7 +45,7 @@ def simulate(seconds, workers):
             for _ in range(idle):
                 piece, left = left[:size], left[size:]
                 if piece:
-                    timing.note(sum(piece), len(piece))
+                    timing.record(sum(piece), len(piece))
                 heapq.heapreplace(free_at, now + sum(piece))
                 pieces += bool(piece)
     return max(free_at), pieces

@@ -30,8 +30,8 @@ def surroundings():
 
 before, others = surroundings(), processes()
 with session(cpus=1):
-    (head,) = [pid for pid, line in processes().items() if "/gcs_server\\0" in line]
-    assert not any("dashboard.py\\0" in line for line in processes().values())
+    # Even without a dashboard, this is the process that would probe and report.
+    (head,) = [pid for pid, line in processes().items() if "dashboard.py\\0" in line]
     entries = Path(f"/proc/{head}/environ").read_text().split("\\0")
     environment = dict(entry.split("=", 1) for entry in entries if entry)
     found = {
