@@ -82,4 +82,6 @@ def pytest_collection_modifyitems(items: list[pytest.Function]) -> None:
             item.add_marker(pytest.mark.slow)
     # Each process takes a file at a time. The slow files go first, so that all end together.
     slow_tests = Counter(item.path for item in items if item.get_closest_marker("slow"))
-    items.sort(key=lambda item: (not slow_tests[item.path], item.path, "ray_session" in needs(item)))
+    items.sort(
+        key=lambda item: (not slow_tests[item.path], item.path, "ray_session" in needs(item))
+    )

@@ -193,23 +193,29 @@ def test_a_replayed_point_that_differs_is_reported_and_evaluated(tmp_path, caplo
     assert result.evaluations[["x0", "x1", "x2"]].to_numpy()[10:].tolist() == fun.points
 
 
-@pytest.mark.parametrize("cause", ["limit", "No space left"])
-def test_when_the_log_stops_the_run_goes_on_and_says_so(tmp_path, monkeypatch, caplog, cause):
+def test_a_log_that_reaches_its_limit_stops_and_the_run_goes_on(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(evaluation_log, "_SECONDS_BETWEEN_WRITES", 0)
+    monkeypatch.setattr(evaluation_log, "MAX_BYTES", 4000)
+    result = run(Counted(), out=tmp_path)
+    assert result.nfev == 400
+    assert 0 < len(result.evaluations) < 100
+    assert caplog.text.count("log of evaluations has stopped at its limit") == 1
+
+
+def test_a_full_disk_stops_the_run_and_resume_repeats_only_the_last_batch(tmp_path, monkeypatch):
     def fills_up(file, data, offset, write=os.pwrite):
         if offset >= 4000:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         return write(file, data[: 4000 - offset], offset)
 
-    monkeypatch.setattr(evaluation_log, "_SECONDS_BETWEEN_WRITES", 0)
-    if cause == "limit":
-        monkeypatch.setattr(evaluation_log, "MAX_BYTES", 4000)
-    else:
-        monkeypatch.setattr(os, "pwrite", fills_up)
-    result = run(Counted(), out=tmp_path)
-    assert result.nfev == 400
-    assert 0 < len(result.evaluations) < 100
-    assert caplog.text.count("log of evaluations has stopped") == 1
-    assert cause in caplog.text
+    options = {"algorithm": {"swarms": [{"size": 10}]}, "out": tmp_path}
+    with monkeypatch.context() as patch:
+        patch.setattr(evaluation_log, "_SECONDS_BETWEEN_WRITES", 0)
+        patch.setattr(os, "pwrite", fills_up)
+        with pytest.raises(rayswarm.RunError, match=r"No space left.*then resume"):
+            run(fun := Counted(), **options)
+    result = rayswarm.resume(tmp_path, fun)
+    assert len(result.evaluations) == 400 < len(fun.points) <= 410
 
 
 def test_a_long_table_is_written_in_pieces_and_read_when_asked_for(tmp_path, monkeypatch):

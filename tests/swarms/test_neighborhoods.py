@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rayswarm.swarms.neighborhoods import free_slots, grid_width, link
+from rayswarm.swarms.neighborhoods import grid_width, link
 
 
 def graph(kind, slots, width=5, iteration=0):
@@ -30,12 +30,11 @@ def test_a_full_grid_is_a_torus():
     assert set(graph("von_neumann", range(50)).edges) == set(torus.to_directed().edges)
 
 
-def test_links_close_over_a_gap_which_the_next_arrival_fills():
+def test_links_close_over_a_gap():
     slots = [slot for slot in range(25) if slot not in (6, 12)]
     links = graph("von_neumann", slots)
     assert set(links[11]) == {10, 13, 1, 16}
     assert set(links[7]) == {5, 8, 2, 17}
-    assert free_slots(np.array(slots), 3).tolist() == [6, 12, 25]
 
 
 @settings(derandomize=True, deadline=None)

@@ -7,15 +7,19 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
 import pytest
+import ray
 from ray.autoscaler.v2.sdk import get_cluster_status
 
 import rayswarm
-from rayswarm.engine.ray.executor import RayExecutor
+from rayswarm.engine import driver
+from rayswarm.engine.ray import dispatch
 from rayswarm.engine.ray.session import session
+from rayswarm.engine.ray.tasks import map_unordered
 from rayswarm.experiment.presets import preset
 
 TESTBED = Path(__file__).parents[3] / "scripts" / "testbed"
@@ -70,11 +74,19 @@ def cluster(namespaces):
         operate("down")
 
 
-@pytest.fixture(scope="module")
-def executor(cluster):
-    """It holds every CPU from its first use on, so the tests that need some come before."""
-    with RayExecutor(workers=3) as executor:
-        yield executor
+@pytest.fixture
+def damage(cluster, eventually):
+    """Kills or cuts off a host. The next test finds it well again."""
+    damaged = set()
+
+    def strike(how, host):
+        damaged.add(host)
+        operate(how, host)
+
+    yield strike
+    for host in damaged:
+        operate("start", host)
+    eventually(lambda: sum(node["Alive"] for node in ray.nodes()) == 3)
 
 
 @pytest.fixture(scope="module")
@@ -89,7 +101,7 @@ def project(namespaces):
 
 
 @pytest.fixture
-def compare(executor, project, assert_same, tmp_path):
+def compare(cluster, project, assert_same, tmp_path):
     """Runs on the cluster, doing `steps[i]` after iteration i, and compares with a local run."""
 
     def run(algorithm, steps, max_iter=200):
@@ -99,9 +111,7 @@ def compare(executor, project, assert_same, tmp_path):
         call = f"{project}/model.py:loss", BOUNDS, (str(tmp_path),)
         options = {"algorithm": algorithm, "seed": 5, "max_iter": max_iter, "check_every": 10}
         expected = rayswarm.minimize(*call, executor="local", max_evals=10**7, **options)
-        result = rayswarm.minimize(
-            *call, executor=executor, max_evals=10**7, callback=callback, **options
-        )
+        result = rayswarm.minimize(*call, workers=3, max_evals=10**7, callback=callback, **options)
         assert not steps
         assert_same(result, expected)
         return result
@@ -152,7 +162,7 @@ def loss(x, calls, seconds):
 
 
 def test_no_kill_costs_more_than_the_evaluations_in_flight_and_a_second(
-    cluster, project, actors, eventually, assert_same, tmp_path
+    damage, project, actors, eventually, assert_same, tmp_path
 ):
     def start(*words):
         command = [sys.executable, "-m", "rayswarm", *words, "--address", ADDRESS]
@@ -182,7 +192,7 @@ def test_no_kill_costs_more_than_the_evaluations_in_flight_and_a_second(
         lambda: os.kill(actors("Subswarm")[-1][0], signal.SIGKILL),
         lambda: os.kill(actors("Coordinator")[0][0], signal.SIGKILL),
         kill_driver,
-        lambda: operate("kill", 1),
+        lambda: damage("kill", 1),
     ]
     try:
         for number, kill in enumerate(kills, 1):
@@ -192,7 +202,6 @@ def test_no_kill_costs_more_than_the_evaluations_in_flight_and_a_second(
         assert drivers[-1].wait() == 0
     finally:
         drivers[-1].kill()
-        operate("start", 1)
     repeated.append(len(called()) - settings["max_evals"])
     assert max(np.diff(repeated)) <= workers + workers / 0.2
     call = f"{project}/counting.py:loss", BOUNDS, (os.devnull, 0)
@@ -213,29 +222,53 @@ def test_an_algorithm_uses_several_hosts_and_survives_a_lost_actor(name, compare
     compare(ALGORITHMS[name], steps)
 
 
-def test_all_survive_a_lost_coordinator_a_dead_node_and_a_cut_link(compare, actors, tmp_path):
+def test_all_survive_a_lost_coordinator_a_dead_node_and_a_cut_link(
+    compare, damage, actors, tmp_path, monkeypatch
+):
     steps = {
         30: lambda: os.kill(actors("Coordinator")[0][0], signal.SIGKILL),
-        70: lambda: operate("kill", 1),
-        110: lambda: operate("cut", 2),
+        # From here on, a loss that is held against the run would end it.
+        60: lambda: monkeypatch.setattr(driver, "_MOST_LOSSES_IN_A_ROW", 1),
+        70: lambda: damage("kill", 1),
+        110: lambda: damage("cut", 2),
         170: lambda: forget(tmp_path),
     }
     assert compare(all_at_once(), steps).redone_evals > 0
     assert hosts_in(tmp_path) == {socket.gethostname()}
 
 
-def test_an_autoscaler_sees_the_demand_and_the_node_that_it_adds_is_used(
-    executor, project, tmp_path
+def test_a_preempted_host_is_not_held_against_the_work_that_it_had(
+    damage, eventually, tmp_path, monkeypatch
 ):
+    def work(item):
+        if socket.gethostname() == "host1":
+            (tmp_path / "begun").touch()
+            threading.Event().wait()
+        eventually((tmp_path / "begun").exists)
+        return item
+
+    def preempt():
+        eventually((tmp_path / "begun").exists)
+        damage("kill", 1)
+
+    monkeypatch.setattr(dispatch, "MOST_CRASHES", 1)
+    cloud = threading.Thread(target=preempt)
+    cloud.start()
+    outcomes = dict(map_unordered(work, "abc"))
+    cloud.join()
+    assert outcomes == {0: "a", 1: "b", 2: "c"}
+
+
+def test_an_autoscaler_sees_the_demand_and_the_node_that_it_adds_is_used(damage, project, tmp_path):
     added = []
 
     def autoscale(so_far):
         if not added and get_cluster_status(ADDRESS).resource_demands.ray_task_actor_demand:
-            added.append(operate("start", 3))
-        return "host3" in hosts_in(tmp_path)
+            added.append(operate("start", 1))
+        return "host1" in hosts_in(tmp_path)
 
-    operate("kill", 1)
+    damage("kill", 1)
     call = f"{project}/model.py:loss", BOUNDS, (str(tmp_path),)
     options = {"algorithm": "islands", "max_evals": 10**12, "check_every": 50}
-    result = rayswarm.minimize(*call, executor=executor, callback=autoscale, **options)
+    result = rayswarm.minimize(*call, callback=autoscale, **options)
     assert "callback" in result.message

@@ -124,18 +124,38 @@ def test_four_subswarms_move_in_four_processes_and_a_fifth_runs_the_policy(tmp_p
     assert len({*pids, str(os.getpid())}) == 8
 
 
-def test_a_quick_objective_soon_has_no_workers_and_a_compiled_one_never_has(actors):
+def test_a_quick_objective_soon_gives_back_its_spare_workers(actors):
     def count(so_far):
         seen.append(len(actors("Worker")))
-        return not seen[-1]
+        return seen[-1] == 1  # The one that reserves a CPU for the subswarm.
 
-    options = {"algorithm": "pso", "max_evals": 10**9, "callback": count, "check_every": 100}
     seen = []
-    rayswarm.minimize(lambda x: float(x @ x), BOUNDS, max_time=60, **options)
-    assert (seen[0], seen[-1]) == (2, 0)
+    options = {"algorithm": "pso", "max_evals": 10**12, "check_every": 100}
+    rayswarm.minimize(lambda x: float(x @ x), BOUNDS, callback=count, **options)
+    assert (seen[0], seen[-1]) == (2, 1)
+
+
+def test_a_compiled_problem_has_no_workers(actors):
+    def count(so_far):
+        seen.append(len(actors("Worker")))
+        return True
+
     seen = []
-    rayswarm.minimize(rayswarm.problem("sphere", dim=2), **options)
+    rayswarm.minimize(rayswarm.problem("sphere", dim=2), algorithm="pso", callback=count)
     assert seen == [0]
+
+
+def test_a_slow_start_is_not_taken_for_a_lack_of_room(monkeypatch):
+    monkeypatch.setenv("RAYSWARM_WAIT", "0.001")
+    assert rayswarm.minimize(lambda x: 0.0, BOUNDS, algorithm=ONE_SWARM, max_evals=6).nfev == 6
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"), [({}, 2), ({"workers": 1}, 1), ({"resources": {"CPU": 0.5}}, 4)]
+)
+def test_parallel_auto_is_the_number_of_evaluations_that_fit(options, expected):
+    result = rayswarm.minimize(lambda x: 0.0, BOUNDS, parallel="auto", max_evals=4, **options)
+    assert result.experiment["parallel"] == expected
 
 
 def test_an_objective_may_submit_ray_tasks(assert_same):

@@ -132,14 +132,19 @@ def test_an_asynchronous_run_does_not_wait_for_a_straggler(executor, tmp_path):
     assert result.nfev == (tmp_path / "calls").stat().st_size == 40
 
 
-def test_a_fast_objective_is_evaluated_where_its_subswarm_lives(compare, tmp_path):
+def test_a_fast_objective_is_evaluated_where_its_subswarm_lives(executor, actors, tmp_path):
     def fast(x):
-        with open(tmp_path / "calls", "a") as calls:
-            print(os.getpid(), file=calls)
+        if os.getpid() not in signed:
+            signed.add(os.getpid())
+            (tmp_path / str(os.getpid())).touch()
         return float(x @ x)
 
-    swarms = [{"rule": "pso", "size": size} for size in (7, 11)]
-    result = compare(fast, BOUNDS, algorithm={"swarms": swarms}, max_evals=18 * 2000)
-    pids = (tmp_path / "calls").read_text().split()
-    assert len(pids) == 2 * result.nfev
-    assert len(set(pids[-18 * 500 :]) - {str(os.getpid())}) == 2
+    def both_have_evaluated(so_far):
+        return all((tmp_path / str(pid)).exists() for pid, _ in actors("Subswarm"))
+
+    signed = set()
+    algorithm = {"swarms": [{"rule": "pso", "size": size} for size in (7, 11)]}
+    options = {"algorithm": algorithm, "max_evals": 10**12, "callback": both_have_evaluated}
+    result = rayswarm.minimize(fast, BOUNDS, executor=executor, **options)
+    assert len(actors("Subswarm")) == 2
+    assert "callback" in result.message

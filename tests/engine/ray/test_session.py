@@ -49,7 +49,8 @@ print(json.dumps(found))
 
 
 def test_a_private_ray_is_silent_listens_on_loopback_and_leaves_nothing(namespaces):
-    command = [OFFLINE, "env", "-u", "RAY_USAGE_STATS_ENABLED", sys.executable, "-c"]
+    command = [OFFLINE, "env", "--unset=RAY_USAGE_STATS_ENABLED", "--unset=RAY_AUTH_TOKEN"]
+    command += [sys.executable, "-c"]
     done = subprocess.run([*command, INSPECT_PRIVATE_RAY], capture_output=True, text=True)
     assert done.stderr == ""
     found = json.loads(done.stdout)
