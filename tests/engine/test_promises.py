@@ -14,7 +14,7 @@ from rayswarm.engine.driver import run_plan
 from rayswarm.engine.local import LocalTransport
 from rayswarm.engine.search.coordinator import Coordinator
 from rayswarm.experiment.presets import preset_names
-from rayswarm.swarms.swarm import read_summaries
+from rayswarm.swarms.swarm import SOURCE, read_summaries
 from rayswarm.testing import check_algorithm
 from tests.subswarms import bowl, plan
 
@@ -96,6 +96,15 @@ def test_async_lets_fast_subswarms_run_ahead_within_the_budget(policy):
     assert min(fast) > 1.5 * slow
     assert sum(summary.evals for summary in read_summaries(stretch.summaries)) == 6001
     assert len(stretch.tables.migrations) > 5
+
+
+@pytest.mark.parametrize("transport", [LocalTransport, OneSlowHost])
+def test_an_asynchronous_island_sends_once_in_each_interval(transport):
+    policy = {"kind": "islands", "topology": "ring", "interval": 5, "mode": "async"}
+    run = replace(plan([{"size": 4, "count": 4}], [policy], max_iter=52), longest_round=1)
+    stretch = Coordinator(run, transport(run)).proceed(60)
+    sent = np.bincount(stretch.tables.migrations[:, SOURCE].astype(int))
+    assert sent.max() == 10  # Fewer arrive from an island that lags behind its target.
 
 
 class Counting(LocalTransport):

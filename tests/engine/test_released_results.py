@@ -1,4 +1,4 @@
-"""What commit 35adace found and stored, every later release finds and opens."""
+"""What a release found and stored, every later one finds and opens."""
 
 import shutil
 
@@ -15,7 +15,9 @@ def test_a_pinned_run_gives_its_released_result(name):
 
 
 @pytest.mark.parametrize("name", DIGESTS["resumed"])
-def test_a_stored_run_goes_on_to_its_released_result(name, tmp_path):
-    directory = shutil.copytree(STORED / name, tmp_path / "run")
+@pytest.mark.parametrize("killed", [False, True])
+def test_a_stored_run_goes_on_to_its_released_result(name, killed, tmp_path):
+    written_at_the_end = shutil.ignore_patterns("result.json", "*.parquet") if killed else None
+    directory = shutil.copytree(STORED / name, tmp_path / "run", ignore=written_at_the_end)
     result = rayswarm.resume(directory, max_evals=4000, executor="local")
     assert digest(result) == DIGESTS["resumed"][name]
