@@ -132,8 +132,8 @@ class SubswarmActor(Actor):
             group.members.call_objective_natively()
         return report, evaluator.in_place
 
-    @ray.method(concurrency_group="polls")
     @replying
+    @ray.method(concurrency_group="polls")  # Innermost, since Ray looks through wrappers.
     def poll(self, halt: bool, workers: list[Remote] | None) -> StatusUpdate:
         """Answered at once, also in the middle of a request."""
         return self._evaluator.poll(halt, workers)
