@@ -16,6 +16,8 @@ from rayswarm.problems.functions import classic
 from rayswarm.swarms.motion import move, pull
 from tests.subswarms import member
 
+pytestmark = pytest.mark.slow
+
 # Name every preset in RAYSWARM_PORTABLE to check them all; each is compiled anew.
 PRESETS = os.environ.get("RAYSWARM_PORTABLE", "pso mpso pso-dlp dsdpso islands auto").split()
 

@@ -38,7 +38,7 @@ def reserve_stdout() -> TextIO:
     It is never given back, because Fortran and C code may flush its output at exit.
     """
     sys.stdout.flush()
-    reserved = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding)
+    reserved = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, closefd=False)
     os.dup2(2, 1)
     sys.stdout = sys.stderr
     return reserved

@@ -36,6 +36,7 @@ def rows(ended):
     return dict(line.strip().split(maxsplit=1) for line in ended.out.splitlines())
 
 
+@pytest.mark.slow
 def test_a_live_a_dead_and_a_finished_run(command, tmp_path):
     (tmp_path / "model.py").write_text(MODEL)
     (tmp_path / "e.yaml").write_text(EXPERIMENT)

@@ -115,6 +115,7 @@ sys.exit(130 if result.interrupted else 0)
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_result(tmp_path, unbroken, number):
     command = [sys.executable, "-c", SCRIPT.format(run=RUN), tmp_path]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
@@ -141,6 +142,9 @@ class Flaky(LocalExecutor):
 
     def snapshot(self):
         return self.lose_or_return(super().snapshot())
+
+    def optima(self):
+        return self.lose_or_return(super().optima())
 
     def lose_or_return(self, value):
         self.calls += 1

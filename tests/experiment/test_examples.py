@@ -11,6 +11,8 @@ from scipy import optimize
 from rayswarm.experiment.documents import read_document
 from rayswarm.experiment.run import run_experiment
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 

@@ -22,7 +22,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 import rayswarm
 from rayswarm.experiment.presets import preset_names
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::RuntimeWarning")]
 
 BOX = [(-5, 5)] * 3
 ALGORITHMS = [name for name in preset_names() if "/" not in name] + ["jordan2008/m2-2"]

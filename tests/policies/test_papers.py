@@ -139,10 +139,10 @@ def test_the_archive_takes_each_improvement_in_place_of_its_worst_entry():
     run = plan([{"size": 20, "count": 2}], ["dispersion"], max_iter=30)
     coordinator, _ = opened(replace(run, longest_round=1))
     coordinator.proceed(0), coordinator.proceed(0)
-    first = coordinator._views[0].state["fitness"][:, 1].copy()
+    first = coordinator._turns.views[0].state["fitness"][:, 1].copy()
     coordinator.proceed(60)
     take_turns(coordinator)
-    state = coordinator._views[0].state
+    state = coordinator._turns.views[0].state
     found = run_plan(run).history.groupby("swarm")["best"].unique().explode().astype(float)
     assert sorted(state["fitness"][:, 1]) == sorted([*first, *found])[:100]
     assert (state["fitness"][:, 1] == bowl(state["points"])).all()

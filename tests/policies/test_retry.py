@@ -105,6 +105,7 @@ def scouts_share(*problem, **options):
     return max(map(share, range(3)))
 
 
+@pytest.mark.slow
 def test_auto_feeds_its_scout_only_where_there_are_many_funnels():
     assert scouts_share(scattered, BOX, batch=True) > 0.7
     assert scouts_share(rayswarm.problem("rastrigin", dim=6, shift=True, rotate=True)) < 0.01
@@ -116,6 +117,7 @@ def test_the_scout_is_not_fed_where_the_funnels_are_level_and_hard_to_get_into()
     assert scouts_share(weierstrass) < 0.01
 
 
+@pytest.mark.slow
 def test_a_scout_that_cannot_beat_the_record_is_fed_only_if_it_rivals_it():
     def all_level(points):
         return np.linalg.norm(points[:, None] - CENTRES, axis=2).min(axis=1)

@@ -29,6 +29,7 @@ def test_a_value_depends_only_on_its_point(name):
     assert made(points[:0]).shape == (0,)
 
 
+@pytest.mark.slow
 def test_another_process_and_cpu_give_the_same_bits():
     problems = [problem("noisy_quadric").seeded(5), problem("ackley", shift=True, rotate=True)]
     cases = [(made, inside(made, 20), made(inside(made, 20))) for made in problems]

@@ -14,6 +14,8 @@ import pytest
 import rayswarm
 from rayswarm.plugins import load_reference
 
+pytestmark = pytest.mark.slow
+
 BOX = [(-1, 1)] * 2
 LOCAL = {"executor": "local", "algorithm": "pso", "seed": 1}
 

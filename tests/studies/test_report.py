@@ -170,6 +170,7 @@ def test_a_run_of_many_islands_and_its_animation(browser, tmp_path):
         assert star["y"] < dot["y"] + dot["height"] / 2 < star["y"] + star["height"]
 
 
+@pytest.mark.slow
 def test_a_report_runs_none_of_the_user_s_code(tmp_path):
     model = tmp_path / "model.py"
     model.write_text("def loss(x):\n    return float(x @ x)\n")

@@ -101,7 +101,7 @@ def project(namespaces):
 
 
 @pytest.fixture
-def compare(cluster, project, assert_same, tmp_path):
+def compare(cluster, project, assert_same, eventually, tmp_path):
     """Runs on the cluster, doing `steps[i]` after iteration i, and compares with a local run."""
 
     def run(algorithm, steps, max_iter=200):
@@ -111,6 +111,7 @@ def compare(cluster, project, assert_same, tmp_path):
         call = f"{project}/model.py:loss", BOUNDS, (str(tmp_path),)
         options = {"algorithm": algorithm, "seed": 5, "max_iter": max_iter, "check_every": 10}
         expected = rayswarm.minimize(*call, executor="local", max_evals=10**7, **options)
+        eventually(lambda: ray.available_resources().get("CPU") == ray.cluster_resources()["CPU"])
         result = rayswarm.minimize(*call, workers=3, max_evals=10**7, callback=callback, **options)
         assert not steps
         assert_same(result, expected)
@@ -137,6 +138,8 @@ def test_a_job_runs_a_users_objective(cluster, project, tmp_path):
     submit += ["--address", "http://127.0.0.1:8265", "--working-dir", project, "--"]
     run = [sys.executable, "-m", "rayswarm", "run", "job.yaml", "--out", tmp_path / "run"]
     done = subprocess.run([*submit, *run], capture_output=True, text=True)
+    while "No available agent" in done.stderr:  # The head's agent is still starting.
+        done = subprocess.run([*submit, *run], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     assert len(hosts_in(visits)) >= 2
     call = f"{project}/model.py:loss", BOUNDS, (str(visits),)

@@ -77,19 +77,19 @@ def test_what_cannot_be_sent_is_named_at_once():
 
 
 def test_workers_keep_the_first_text_of_a_file_that_is_edited(tmp_path):
-    (tmp_path / "edited.py").write_text("VALUE = 'first'")
+    (tmp_path / "revised.py").write_text("VALUE = 'first'")
     (tmp_path / "data.txt").write_text("data")
 
     def items():
-        (tmp_path / "edited.py").write_text("VALUE = 'second'")
+        (tmp_path / "revised.py").write_text("VALUE = 'second'")
         yield 0
 
     def work(item):
-        import edited
+        import revised
 
-        return edited.VALUE, Path(edited.__file__).with_name("data.txt").read_text()
+        return revised.VALUE, Path(revised.__file__).with_name("data.txt").read_text()
 
-    outcomes = map_unordered(work, items(), files=[tmp_path / "edited.py"])
+    outcomes = map_unordered(work, items(), files=[tmp_path / "revised.py"])
     assert list(outcomes) == [(0, ("first", "data"))]
 
 

@@ -139,6 +139,7 @@ def test_a_closure_over_other_data_is_run_again(tmp_path):
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.slow
 def test_a_study_that_is_killed_midway_and_run_again_equals_an_unbroken_one(tmp_path, number):
     path, out = study_file(tmp_path, "loss"), tmp_path / "out"
     child = subprocess.run(

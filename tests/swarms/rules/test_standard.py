@@ -138,7 +138,7 @@ def test_a_stalled_slave_takes_a_worse_guide():
     slave = member({"rule": "dlp_slave", "patience": 7}, objective=lambda x: np.zeros(len(x)))
     offer = np.zeros((1, POINT + D))
     offer[0, VALUE], offer[0, POINT:] = 5.0, [1, 2, 3]
-    slave.group.offer(offer, [0])
+    slave.offer(offer)
     slave.advance(7)
     assert slave.swarm.guide[0, VALUE] == 0
     slave.advance(8, budget=0)  # So that no evaluation replaces the guide again.

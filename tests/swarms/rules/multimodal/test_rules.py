@@ -8,6 +8,8 @@ from scipy.spatial.distance import cdist, pdist
 import rayswarm
 from rayswarm.testing import check_algorithm, check_rule
 
+pytestmark = pytest.mark.slow
+
 RULES = ["gcpso", "species", "niche", "nbest", "stretched", "unified", "pvpso", "cpso"]
 
 # Himmelblau (1972)
