@@ -182,7 +182,7 @@ class RayEvaluator:
             raise errors[min(errors)]
 
     def _rows_to_send(self, batch: Batch, first: int) -> _Waiting:
-        """In `mode: async`, points of the last batch may still be under way. They are not resent."""
+        """In `mode: async`, points of the last batch that are still under way are not resent."""
         if not batch.enough:
             for piece in self._dispatcher.unfinished:
                 piece.first = None
@@ -232,7 +232,7 @@ def _cut(points: Floats, waiting: _Waiting, size: int) -> Iterator[_Piece]:
 
 
 def _needed_the_main_thread(part: Part, error: BaseException | None) -> bool:
-    """A worker evaluates in its main thread, as `signal.signal` demands. A subswarm actor cannot."""
+    """A worker evaluates in its main thread, as `signal.signal` needs. A subswarm actor cannot."""
     if error is None and not part.failures:
         return False
     messages = [str(error), *(failure.message for failure in part.failures.values())]

@@ -59,7 +59,7 @@ def map_unordered(
 def _run_tasks(
     demand: Demand, shipment: Any, tasks: Iterator[Task], drawn: deque[Task]
 ) -> Iterator[tuple[int, Any]]:
-    """Run those that were `drawn`, and then the other `tasks`. Unfinished ones go back to `drawn`."""
+    """Run the `drawn` tasks, and then the others. Unfinished ones go back to `drawn`."""
     capacity = Capacity(demand)
     pool = ActorPool(WorkerActor, capacity)
     pool.load(shipment)
