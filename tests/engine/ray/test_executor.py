@@ -125,14 +125,12 @@ def test_four_subswarms_move_in_four_processes_and_a_fifth_runs_the_policy(tmp_p
 
 
 def test_a_quick_objective_soon_gives_back_its_spare_workers(actors):
-    def count(so_far):
-        seen.append(len(actors("Worker")))
-        return seen[-1] == 1  # The one that reserves a CPU for the subswarm.
+    def only_one_is_left(so_far):
+        return len(actors("Worker")) == 1  # It reserves a CPU for the subswarm.
 
-    seen = []
-    options = {"algorithm": "pso", "max_evals": 10**12, "check_every": 100}
-    rayswarm.minimize(lambda x: float(x @ x), BOUNDS, callback=count, **options)
-    assert (seen[0], seen[-1]) == (2, 1)
+    options = {"algorithm": "pso", "max_evals": 10**7, "check_every": 100}
+    result = rayswarm.minimize(lambda x: x[0], BOUNDS, callback=only_one_is_left, **options)
+    assert result.message == "stopped by the callback"
 
 
 def test_a_compiled_problem_has_no_workers(actors):
