@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rayswarm.numerics.arrays import Floats
+from rayswarm.numerics.arrays import Floats, Ints
 from rayswarm.numerics.linear import fill_normal
 from rayswarm.numerics.matrices import exps, logs
-from rayswarm.numerics.random import fill_uniform
+from rayswarm.numerics.random import Stream, fill_uniform
 from rayswarm.problems.space import INTEGER, LOG, PINNED
 from rayswarm.swarms.rules.adaptive.probing import coordinate_kinds, start_widths
 from rayswarm.swarms.swarm import Swarm
@@ -19,14 +19,21 @@ class Box:
         whole: `(D,)`, which coordinates are integers.
     """
 
-    def __init__(self, swarm: Swarm) -> None:
-        self._stream, self._kinds = swarm.stream, coordinate_kinds(swarm)
-        self._origin, self._widths = swarm.start[0], start_widths(swarm)
-        self._limits = swarm.gate.limits
+    def __init__(
+        self, stream: Stream, kinds: Ints, origin: Floats, widths: Floats, limits: Floats
+    ) -> None:
+        """`limits` is `(4, D)`: low and high in search coordinates, then in true ones."""
+        self._stream, self._kinds = stream, kinds
+        self._origin, self._widths, self._limits = origin, widths, limits
         self.dim = len(self._kinds)
         self.low, self.high = (self._limits[:2] - self._origin) / self._widths
         self.whole = self._kinds & INTEGER > 0
         self.low[self._kinds == PINNED] = self.high[self._kinds == PINNED] = 0.5
+
+    @classmethod
+    def of(cls, swarm: Swarm) -> "Box":
+        kinds, widths = coordinate_kinds(swarm), start_widths(swarm)
+        return cls(swarm.stream, kinds, swarm.start[0], widths, swarm.gate.limits)
 
     def to_unit(self, points: Floats) -> Floats:
         return self.snap((points - self._origin) / self._widths)

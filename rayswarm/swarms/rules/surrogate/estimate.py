@@ -46,7 +46,7 @@ class Estimate(ProbingRule):
         return Search.new_state(dim) | {"choice": np.empty((0, dim)), "samples": np.empty((0, 2))}
 
     def advance(self, swarm: Swarm, state: State) -> None:
-        box = Box(swarm)
+        box = Box.of(swarm)
         search = Search(state, box, MOST_NEIGHBORS, restarting=False)
         while next_iteration(swarm):
             if self.measuring:

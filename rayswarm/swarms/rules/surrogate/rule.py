@@ -38,7 +38,7 @@ class Surrogate(ProbingRule):
     learns: ClassVar[bool] = True
 
     def learn(self, swarm: Swarm, state: State, points: Floats, fitness: Floats) -> None:
-        Archive(state).add_unseen(Box(swarm).to_unit(points), fitness)
+        Archive(state).add_unseen(Box.of(swarm).to_unit(points), fitness)
 
     def arrange(self, position: Floats, box: Floats) -> None:
         latin_hypercube(position, box)
@@ -46,7 +46,7 @@ class Surrogate(ProbingRule):
     def new_state(self, swarm: Swarm) -> State:
         under_way = np.isnan(swarm.fitness[:, 1])
         swarm.best_fitness[under_way] = np.inf
-        pending = Box(swarm).to_unit(swarm.position[under_way])
+        pending = Box.of(swarm).to_unit(swarm.position[under_way])
         return Search.new_state(swarm.position.shape[1]) | {
             "pending": pending,
             "sent": swarm.position[under_way],  # The same, exactly as in search coordinates.
@@ -55,7 +55,7 @@ class Surrogate(ProbingRule):
     def advance(self, swarm: Swarm, state: State) -> None:
         size, dim = swarm.position.shape
         usual = min(_BASE + _PER_DIMENSION * dim + _PER_POINT * size, MOST_NEIGHBORS)
-        box, fitness = Box(swarm), np.empty((size, 2))
+        box, fitness = Box.of(swarm), np.empty((size, 2))
         search = Search(state, box, self.neighbors or usual)
         while next_iteration(swarm):
             pending, sent = state["pending"], state["sent"]

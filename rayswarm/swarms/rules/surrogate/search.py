@@ -68,6 +68,10 @@ class Search:
             chosen = np.concatenate([chosen, self._at_random(count - len(chosen), taken)])
         return chosen
 
+    def train(self, steps: int) -> None:
+        """Take steps in the model's likelihood, to catch up with points that came all at once."""
+        self._fit(steps)
+
     def likely_best(self) -> Floats | None:
         """`(1, D)`: where the model is surest of a low value. None if there is no model."""
         if (fit := self._fit(_MOST_STEPS)) is None:
@@ -119,7 +123,8 @@ class Search:
 
     def _descend(self, model: Process) -> Floats:
         box = self._box
-        path = box.snap(descent(model, box, self._state["centre"][0], np.zeros(box.dim, bool)))
+        start = np.clip(self._state["centre"][0], box.low, box.high)
+        path = box.snap(descent(model, box, start, np.zeros(box.dim, bool)))
         if box.whole.any() and not box.whole.all():  # The rest must suit the rounded integers.
             path = np.concatenate([path, descent(model, box, path[-1], box.whole)])
         return path
