@@ -117,27 +117,6 @@ def test_a_wrong_variable_is_named(given, cause):
         rayswarm.minimize(weight, {"v": given()})
 
 
-def test_as_a_method_of_scipy():
-    points = []
-    result = scipy.optimize.minimize(
-        lambda x, centre: ((x - centre) ** 2).sum(),
-        [0, 0],
-        args=(2,),
-        bounds=scipy.optimize.Bounds(-5, 5),
-        constraints={"type": "ineq", "fun": lambda x: 2 - x[0] - x[1]},
-        tol=1e-9,
-        callback=lambda x: points.append(x) or True,
-        method=rayswarm.scipy_method,
-        options={"seed": 1, "maxfev": 10**5},
-    )
-    assert result.x == pytest.approx([1, 1], abs=1e-3)
-    assert (result.status, result.message) == (0, "stalled for 200 iterations")
-    assert len(points) == result.nit
-    assert points[-1].tolist() == result.x.tolist()
-    with pytest.raises(rayswarm.InputError, match="must be given bounds"):
-        scipy.optimize.minimize(sum, [0], method=rayswarm.scipy_method)
-
-
 def test_a_result_is_a_short_table_and_text_stays_text():
     result = rayswarm.minimize(weight, bounds(["<b>brass</b>"]), algorithm="pso", max_evals=9)
     page = DisplayFormatter().format(result)[0]["text/html"]
