@@ -1,82 +1,67 @@
 """A sampler for Optuna."""
 
-import math
 import threading
+from collections.abc import Callable, Mapping
+from itertools import pairwise
 from typing import Any
 
-from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
-from optuna.samplers import BaseSampler, RandomSampler
-from optuna.search_space import IntersectionSearchSpace
+from optuna.distributions import BaseDistribution, CategoricalDistribution
+from optuna.samplers import BaseSampler
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from rayswarm.errors import InputError
-from rayswarm.integrations.trials import Parameter, Trials
-from rayswarm.problems.variables import Choice, Integer, Real
+from rayswarm.integrations.optuna_history import read_history, read_params
+from rayswarm.integrations.proposer import Proposer, read_seed, read_settings
+from rayswarm.integrations.trials import Parameter, Params
 
-_FINISHED = TrialState.COMPLETE, TrialState.FAIL, TrialState.PRUNED
+Distributions = dict[str, BaseDistribution]
+
+# A range that changes twice within so many trials probably depends on another parameter.
+_RECENT = 20
 
 
 class OptunaSampler(BaseSampler):
-    """Searches the parameters that all completed trials share.
+    """Proposes each trial from the study's history, by a Gaussian process around the best one.
 
-    Any other parameter is drawn at random, and so is a trial that starts while every open point is
-    taken, since a sampler cannot wait. The search learns from those trials too.
+    The parameters that all completed trials share are chosen together. Any other is chosen when
+    the objective asks for it, from the trials that had it.
 
     Args:
-        max_evals: About how many trials there will be. The search is planned for that many.
-        settings: Further search settings, such as `parallel`, which should be `n_jobs`.
+        max_evals: About how many trials there will be. Only an `algorithm` plans for that.
+        settings: Further search settings of `minimize`, such as `algorithm`.
     """
 
-    _space: dict[str, BaseDistribution]
-    _trials: Trials | None
-
     def __init__(self, seed: int | None = None, *, max_evals: int = 200, **settings: Any) -> None:
-        self._settings = {"seed": seed, "max_evals": max_evals, **settings}
-        self._random = RandomSampler(seed)
+        _refuse_what_optuna_does(settings)
+        self._seed = read_seed(seed)
+        self._settings = read_settings({"max_evals": max_evals, **settings})
         self._lock = threading.Lock()
-        self._forget(None)
+        self._turn_to(None)
 
     def __getstate__(self) -> dict[str, Any]:
-        """The study has the trials, and the search goes on from those."""
-        return {"settings": self._settings, "random": self._random}
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__init__(**state["settings"])  # type: ignore[misc]
-        self._random = state["random"]
+        if "settings" in state:  # Release 0.1.0 kept only its arguments.
+            OptunaSampler.__init__(self, **state["settings"])
+        else:
+            vars(self).update(state, _lock=threading.Lock())
 
     def reseed_rng(self) -> None:
-        self._random.reseed_rng()
+        self._seed = self._proposer.seed = read_seed(None)
 
-    def infer_relative_search_space(
-        self, study: Study, trial: FrozenTrial
-    ) -> dict[str, BaseDistribution]:
-        if len(study.directions) > 1:
-            raise InputError("rayswarm optimizes one objective, and this study has several")
-        with self._lock:
-            if study.study_name != self._study:
-                self._forget(study.study_name)
-            shared = self._shared.calculate(study)
-        return {name: each for name, each in shared.items() if not each.single()}
+    def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> Distributions:
+        _refuse_several_objectives(study)
+        return _shared(_completed(study))
 
     def sample_relative(
-        self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
+        self, study: Study, trial: FrozenTrial, search_space: Distributions
     ) -> dict[str, Any]:
+        _refuse_several_objectives(study)
         if not search_space:
             return {}
-        with self._lock:
-            if self._trials is None or search_space != self._space:
-                self._heard: set[int] = set()
-                parameters: Any = {name: _parameter(each) for name, each in search_space.items()}
-                self._trials, self._space = Trials(parameters, [], self._settings), search_space
-            # Read from the study, so that the trials of other processes count too.
-            for each in study.get_trials(deepcopy=False, states=_FINISHED):
-                if each.number not in self._heard:
-                    self._heard.add(each.number)
-                    params: Any = each.params
-                    self._trials.hear(each.number, params, _value(study, each))
-            suggestion: Any = self._trials.suggest(trial.number)
-        return suggestion or {}
+        return self._sample(study, trial, search_space, Proposer.propose)
 
     def sample_independent(
         self,
@@ -85,29 +70,76 @@ class OptunaSampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        return self._random.sample_independent(study, trial, param_name, param_distribution)
+        """For a parameter that is new or conditional, or whose range has changed."""
+        _refuse_several_objectives(study)
+        shared = _shared([each for each in _completed(study) if param_name in each.params])
+        space = {name: trial.distributions.get(name, each) for name, each in shared.items()}
+        space[param_name] = param_distribution
+        return self._sample(study, trial, space, Proposer.complete)[param_name]
 
-    def _forget(self, study: str | None) -> None:
-        self._study, self._shared = study, IntersectionSearchSpace()
-        self._space, self._trials = {}, None
+    def _sample(
+        self, study: Study, trial: FrozenTrial, space: Distributions, choose: Callable[..., Params]
+    ) -> dict[str, Any]:
+        parameters = {name: _parameter(space[name]) for name in sorted(space)}
+        enqueued = trial.system_attrs.get("fixed_params", {})
+        fixed = read_params(enqueued | trial.params, space)
+        fixed = {name: value for name, value in fixed.items() if parameters[name].holds(value)}
+        sign = -1 if study.direction == StudyDirection.MAXIMIZE else 1
+        with self._lock:
+            if study.study_name != self._study:
+                self._turn_to(study.study_name)
+            others = [each for each in _all_trials(study) if each.number != trial.number]
+            history = read_history(others, sign, space, self._proposed)
+            params = choose(self._proposer, trial.number, parameters, history, fixed)
+            self._proposed.setdefault(trial.number, {}).update(params)
+        return {name: space[name].to_external_repr(float(params[name])) for name in space}
+
+    def _turn_to(self, study: str | None) -> None:
+        self._study = study
+        self._proposer = Proposer(self._seed, self._settings)
+        self._proposed: dict[int, Params] = {}
+
+
+def _refuse_what_optuna_does(settings: dict[str, Any]) -> None:
+    if settings.get("constraints_func") is not None:
+        raise InputError(
+            "constraints_func is not a setting here; call trial.set_constraint(name, value) in "
+            "the objective"
+        )
+    start = settings.get("x0")
+    if any(isinstance(each, Mapping) for each in (start if isinstance(start, list) else [start])):
+        raise InputError("x0 takes no names here; call study.enqueue_trial(params)")
+
+
+def _refuse_several_objectives(study: Study) -> None:
+    if len(study.directions) > 1:
+        raise InputError("OptunaSampler takes one objective, and this study has several")
+
+
+def _all_trials(study: Study) -> list[FrozenTrial]:
+    # Hyperband hands a sampler a subclass of Study that lists one bracket's trials only.
+    return Study.get_trials(study, deepcopy=False)
+
+
+def _completed(study: Study) -> list[FrozenTrial]:
+    return [trial for trial in _all_trials(study) if trial.state == TrialState.COMPLETE]
+
+
+def _shared(trials: list[FrozenTrial]) -> Distributions:
+    """The parameters that all these trials have and whose range is steady, with the latest one."""
+    if not trials:
+        return {}
+    shared = {}
+    for name in sorted(set(trials[-1].params).intersection(*(each.params for each in trials))):
+        ranges = [each.distributions[name] for each in trials[-_RECENT:]]
+        changes = sum(one != other for one, other in pairwise(ranges))
+        if changes <= 1 and not ranges[-1].single():
+            shared[name] = ranges[-1]
+    return shared
 
 
 def _parameter(distribution: Any) -> Parameter:
     if isinstance(distribution, CategoricalDistribution):
-        return Parameter(Choice(distribution.choices))
-    low, high, step = distribution.low, distribution.high, distribution.step
-    if isinstance(distribution, IntDistribution):
-        if step == 1:
-            return Parameter(Integer(low, high, log=distribution.log))
-        return Parameter.stepped(low, high, step, int)
-    if step is None:
-        return Parameter(Real(low, high, log=distribution.log))
-    return Parameter.stepped(low, high, step, float)
-
-
-def _value(study: Study, trial: FrozenTrial) -> float:
-    """As minimized. A pruned trial has its last intermediate value, if any."""
-    value = None if trial.state == TrialState.FAIL else trial.value
-    if value is None:
-        return math.nan
-    return -value if study.direction == StudyDirection.MAXIMIZE else value
+        return Parameter.choice(len(distribution.choices))
+    low, high, log = distribution.low, distribution.high, distribution.log
+    return Parameter(low, high, log, distribution.step, origin=0 if log else low)

@@ -1,124 +1,91 @@
-"""An `Optimizer` for tools that hand out one trial at a time, and have no fixed budget."""
+"""Parameters and trials, in one form for Optuna and Tune.
+
+A parameter's value is a number here. That of a choice is the index of its option.
+"""
 
 import math
-from collections import deque
-from collections.abc import Callable, Hashable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
 
-import numpy as np
+from rayswarm.numerics.fitness import Fitness
+from rayswarm.problems.variables import Integer, Real
 
-from rayswarm.experiment.optimizer import Optimizer
-from rayswarm.numerics.random import new_stream
-from rayswarm.problems.variables import Choice, Integer, Real, index_of
+Params = dict[str, float]
 
-Params = dict[Hashable, Any]
-
-
-class Parameter(NamedTuple):
-    """One of a tool's parameters as a variable, and the ways between their values."""
-
-    variable: Real | Integer | Choice
-    to_tool: Callable[[Any], Any] = lambda value: value
-    from_tool: Callable[[Any], Any] = lambda value: value
-
-    @classmethod
-    def stepped(cls, low: float, high: float, step: float, kind: type) -> "Parameter":
-        """`low`, `low + step` and so on."""
-        steps = Integer(0, math.floor((high - low) / step + 1e-9))
-        return cls(
-            steps,
-            lambda count: kind(min(low + count * step, high)),
-            lambda value: round((value - low) / step),
-        )
-
-    def holds(self, value: Any) -> bool:
-        if isinstance(self.variable, Choice):
-            return index_of(value, tuple(self.variable.options)) is not None
-        return self.variable.low <= self.from_tool(value) <= self.variable.high
+# As a share of a step: how far arithmetic may leave a value from the multiple that it stands for.
+ROUNDING = 1e-9
 
 
-class Trials:
-    """Suggests parameters and hears what came of them. Values are to be minimized.
+@dataclass(frozen=True)
+class Parameter:
+    """A range of numbers, both ends included, and the variable that it is searched as.
 
-    When its budget is spent it begins again, with twice as much and all that it has heard.
-
-    Args:
-        history: Finished trials, with NaN for a failure.
-        settings: For each `Optimizer`.
+    With a `step` it holds only `origin + k * step`, and the variable is the integer k.
     """
 
-    def __init__(
-        self,
-        parameters: Mapping[Hashable, Parameter],
-        history: list[tuple[Params, float]],
-        settings: dict[str, Any],
-    ) -> None:
-        self.history = history
-        self._parameters, self._settings = dict(parameters), settings
-        self._optimizer: Optimizer | None = None
-        self._out: dict[Hashable, dict[str, Any]] = {}  # By trial.
-        self._returned: deque[dict[str, Any]] = deque()
-        self.exhausted = False
+    low: float
+    high: float
+    log: bool = False
+    step: float | None = None
+    origin: float = 0
+    is_choice: bool = False
 
-    def suggest(self, trial: Hashable) -> Params | None:
-        """None while values have to come first, or once every point has been tried."""
-        if self._optimizer is None or (self._optimizer.done and not self.exhausted):
-            self._begin()
-        assert self._optimizer is not None
-        points = [self._returned.popleft()] if self._returned else self._optimizer.ask(1)
-        if not points:
-            return None
-        self._out[trial] = points[0]
-        return self._to_tool(points[0])
+    @classmethod
+    def choice(cls, options: int) -> "Parameter":
+        return cls(0, options - 1, step=1, is_choice=True)
 
-    def hear(self, trial: Hashable, params: Params, value: float) -> None:
-        """What a trial really used, which need not be what it was given."""
-        asked, point = self._out.pop(trial, None), self._from_tool(params)
-        if asked is not None:
-            given = self._to_tool(asked)
-            if all(_same(params[key], given[key]) for key in given.keys() & params.keys()):
-                # A trial that failed early, or had no use for a parameter, took only some.
-                point, params = asked, given
-            else:
-                self._returned.append(asked)
-        if point is not None:
-            self.history.append((params, value))
-            if self._optimizer is not None:
-                self._optimizer.tell([point], [value])
+    @property
+    def variable(self) -> Real | Integer:
+        if self.step is None:
+            return Real(self.low, self.high, log=self.log)
+        return Integer(int(self.encode(self.low)), int(self.encode(self.high)), log=self.log)
 
-    def close(self) -> None:
-        if self._optimizer is not None:
-            self._optimizer.close()
+    @property
+    def count(self) -> float:
+        """How many values it holds."""
+        if self.step is not None:
+            return self.encode(self.high) - self.encode(self.low) + 1
+        return 1 if self.low == self.high else math.inf
 
-    def _begin(self) -> None:
-        self.close()
-        self._out.clear()
-        self._returned.clear()
-        settings = dict(self._settings)
-        known = [(self._from_tool(params), value) for params, value in self.history]
-        if known := [(point, value) for point, value in known if point is not None]:
-            settings["known"] = tuple(map(list, zip(*known, strict=True)))
-            # With the same seed it would repeat its first points.
-            if isinstance(seed := settings.get("seed"), int):
-                settings["seed"] = int(new_stream(seed, len(known))[0])
-        while settings["max_evals"] <= len(known):
-            settings["max_evals"] *= 2
-        settings["max_evals"] -= len(known)
-        bounds = {str(at): each.variable for at, each in enumerate(self._parameters.values())}
-        self._optimizer = Optimizer(bounds, **settings)
-        self.exhausted = self._optimizer.done
+    def holds(self, value: float) -> bool:
+        margin = (self.step or 0) * ROUNDING
+        return self.low - margin <= value <= self.high + margin
 
-    def _to_tool(self, point: dict[str, Any]) -> Params:
-        pairs = zip(self._parameters.items(), point.values(), strict=True)
-        return {key: each.to_tool(value) for (key, each), value in pairs}
+    def encode(self, value: float) -> float:
+        """The variable's value for one of the parameter's."""
+        return value if self.step is None else round((value - self.origin) / self.step)
 
-    def _from_tool(self, params: Params) -> dict[str, Any] | None:
-        """None unless it is a point of this space."""
-        if not all(k in params and each.holds(params[k]) for k, each in self._parameters.items()):
-            return None
-        items = enumerate(self._parameters.items())
-        return {str(at): each.from_tool(params[key]) for at, (key, each) in items}
+    def decode(self, code: float) -> float:
+        value = code if self.step is None else self.origin + round(code) * self.step
+        return min(max(value, self.low), self.high)
 
 
-def _same(one: Any, other: Any) -> bool:
-    return one is other or bool(np.array_equal(one, other))
+Parameters = Mapping[str, Parameter]
+
+
+class Trial(NamedTuple):
+    """What a trial used, and what came of it.
+
+    Attributes:
+        number: Its place in the order in which the trials started.
+        fitness: (violation, value to minimize), `NO_FITNESS` if it failed, and None while it runs.
+    """
+
+    number: int
+    params: Params
+    fitness: Fitness | None = None
+
+    def lies_in(self, parameters: Parameters) -> bool:
+        return all(
+            name in self.params and parameter.holds(self.params[name])
+            for name, parameter in parameters.items()
+        )
+
+
+def encode(params: Params, parameters: Parameters) -> dict[str, float]:
+    return {name: parameter.encode(params[name]) for name, parameter in parameters.items()}
+
+
+def decode(codes: Mapping[str, float], parameters: Parameters) -> Params:
+    return {name: parameter.decode(codes[name]) for name, parameter in parameters.items()}

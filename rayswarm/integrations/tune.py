@@ -1,30 +1,41 @@
 """A searcher for Ray Tune."""
 
-import copy
 import math
+import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ray import cloudpickle
 from ray.tune.result import DEFAULT_METRIC
-from ray.tune.search import Searcher, sample
-from ray.tune.search.variant_generator import assign_value, parse_spec_vars
-from ray.tune.utils import flatten_dict
+from ray.tune.search import Searcher
+from ray.tune.utils import flatten_dict, unflattened_lookup
+from ray.tune.utils.util import unflatten_dict
 
 from rayswarm.errors import InputError
-from rayswarm.integrations.trials import Parameter, Params, Trials
-from rayswarm.problems.variables import Choice, Integer, Real
+from rayswarm.integrations.proposer import Proposer, read_seed, read_settings
+from rayswarm.integrations.trials import Params, Trial
+from rayswarm.integrations.tune_space import (
+    config_of,
+    count_configs,
+    is_same,
+    parameters_of,
+    params_of,
+)
+from rayswarm.numerics.fitness import NO_FITNESS
 
-_USUAL_BUDGET = 200
+# Tune's `num_samples` is this large when it stands for no limit.
+_ENDLESS = 10**9
 
 
 class TuneSearcher(Searcher):
-    """Searches a `param_space`, and makes Tune wait when values have to come first.
+    """Proposes each trial of a `param_space` from those before it, and never waits for one.
 
     Args:
         metric, mode: By default those of the `TuneConfig`.
-        settings: Search settings. `max_evals` is by default Tune's `num_samples`, and `parallel`
-            its `max_concurrent_trials`.
+        points_to_evaluate: Configs to try first. Any parameter that one leaves out is searched.
+        settings: Search settings of `minimize`, such as `algorithm`. `max_evals` is by default
+            Tune's `num_samples`. With `parallel`, at most so many trials run at once.
     """
 
     def __init__(
@@ -33,48 +44,72 @@ class TuneSearcher(Searcher):
         *,
         metric: str | None = None,
         mode: str | None = None,
+        points_to_evaluate: list[dict[str, Any]] | None = None,
         **settings: Any,
     ) -> None:
         super().__init__(metric=metric, mode=mode)
-        self._settings = {"seed": seed, **settings}
+        if points_to_evaluate is None and _as_configs(settings.get("x0")):
+            points_to_evaluate = settings.pop("x0")
+        if (configs := _as_configs(points_to_evaluate or [])) is None:
+            raise InputError(
+                f"points_to_evaluate must be a list of configs, not {points_to_evaluate!r:.60}"
+            )
+        self._first_configs = configs
+        self._seed, self._settings = read_seed(seed), read_settings(settings)
+        self._plan: dict[str, int] = {}  # The settings that Tune's own imply.
         self._space: dict[str, Any] | None = None
-        self._history: list[tuple[Params, float]] = []
-        self._running: dict[str, Params] = {}
+        self._first: list[Params] = []
+        self._trials: list[Trial] = []
+        self._running: dict[str, int] = {}  # The number of each trial that has not ended.
         self._latest: dict[str, float] = {}
-        self._trials: Trials | None = None
+        self._run_start = 0  # The number of this run's first trial.
+        self._proposer: Proposer | None = None
 
-    def __getstate__(self) -> dict[str, Any]:
-        """The search goes on from its history."""
-        return vars(self) | {"_trials": None}
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_history" in state:
+            self._upgrade(state)
+        else:
+            vars(self).update(state)
 
     def set_search_properties(
         self, metric: str | None, mode: str | None, config: dict[str, Any], **spec: Any
     ) -> bool:
-        self._metric, self._mode = metric or self._metric, mode or self._mode
-        if self._metric is None and self._mode:
-            self._metric = DEFAULT_METRIC
-        if config and self._space is None:
-            _parameters(config)
-            self._space = config
-        samples = spec.get("num_samples") or 0
-        self._settings.setdefault("max_evals", samples if 0 < samples < 10**9 else _USUAL_BUDGET)
+        """Tune calls this as a run begins. Earlier trials are kept if it has the same task."""
+        metric, mode = metric or self._metric, mode or self._mode
+        if metric is None and mode:
+            metric = DEFAULT_METRIC
+        space = config or self._space
+        if space is not None:
+            first = self._check(space)
+            same_goal = (metric, mode) == (self._metric, self._mode)
+            if not (same_goal and is_same(space, self._space)):
+                self._forget_trials()
+                self._space, self._first = space, first
+        self._metric, self._mode, self._run_start = metric, mode, len(self._trials)
+        if 0 < (samples := spec.get("num_samples") or 0) < _ENDLESS:
+            self._plan["max_evals"] = len(self._trials) + samples
         return True
 
     def set_max_concurrency(self, max_concurrent: int) -> bool:
-        self._settings.setdefault("parallel", max_concurrent)
+        self._plan["parallel"] = max_concurrent
         return False  # Tune keeps the limit itself.
 
     def suggest(self, trial_id: str) -> Any:
         if self._space is None or not (self._metric and self._mode):
             raise InputError("TuneSearcher needs a param_space, a metric and a mode")
-        trials = self._search()
-        if (params := trials.suggest(trial_id)) is None:
-            return Searcher.FINISHED if trials.exhausted else None
-        self._running[trial_id] = params
-        config = _skeleton(self._space)
-        for path, value in params.items():
-            assign_value(config, path, value)  # type: ignore[arg-type]
-        return config
+        # Trials that an earlier run left open may never end.
+        running = sum(number >= self._run_start for number in self._running.values())
+        if running >= self._settings.get("parallel", math.inf):
+            return None
+        if self._all_tried():
+            return Searcher.FINISHED
+        if self._proposer is None:
+            self._proposer = Proposer(self._seed, self._plan | self._settings)
+        params = self._propose(self._proposer, len(self._trials))
+        if self._proposer.stopped:
+            return Searcher.FINISHED
+        self._add(trial_id, params)
+        return config_of(self._space, params)
 
     def on_trial_result(self, trial_id: str, result: dict[str, Any]) -> None:
         if (value := flatten_dict(result).get(self._metric)) is not None:
@@ -86,58 +121,82 @@ class TuneSearcher(Searcher):
         """A trial that was stopped has its last result, and one that never had any has failed."""
         self.on_trial_result(trial_id, result or {})
         value = self._latest.pop(trial_id, math.nan)
-        if (params := self._running.pop(trial_id, None)) is not None:
-            value = math.nan if error else -value if self._mode == "max" else value
-            self._search().hear(trial_id, params, value)
+        if trial_id in self._running:
+            sign = -1 if self._mode == "max" else 1
+            self._finish(trial_id, math.nan if error else sign * value)
 
     def save(self, checkpoint_path: str) -> None:
-        Path(checkpoint_path).write_bytes(cloudpickle.dumps(self.__getstate__()))
+        Path(checkpoint_path).write_bytes(cloudpickle.dumps(vars(self)))
 
     def restore(self, checkpoint_path: str) -> None:
-        vars(self).update(cloudpickle.loads(Path(checkpoint_path).read_bytes()))
+        self.__setstate__(cloudpickle.loads(Path(checkpoint_path).read_bytes()))
 
-    def _search(self) -> Trials:
-        if self._trials is None:
-            self._trials = Trials(_parameters(self._space or {}), self._history, self._settings)
-        return self._trials
+    def _check(self, space: dict[str, Any]) -> list[Params]:
+        """Refuse a space that cannot be searched, and read the first configs as points of it."""
+        count_configs(space)
+        if not parameters_of(space, {}):
+            raise InputError("the param_space has nothing to search, such as tune.uniform")
+        try:
+            return [params_of(space, _nested(config, space)) for config in self._first_configs]
+        except InputError as error:
+            raise InputError(f"in points_to_evaluate, {error}") from None
+
+    def _forget_trials(self) -> None:
+        if self._trials:
+            warnings.warn(
+                f"the param_space, metric or mode has changed, so the search begins anew, without "
+                f"its {len(self._trials):,} earlier trials",
+                stacklevel=3,
+            )
+        self._trials, self._running, self._latest, self._proposer = [], {}, {}, None
+
+    def _all_tried(self) -> bool:
+        if (count := count_configs(self._space)) > len(self._trials):
+            return False
+        return len({frozenset(trial.params.items()) for trial in self._trials}) >= count
+
+    def _propose(self, proposer: Proposer, number: int) -> Params:
+        """First the outer parameters, and then those inside the options that were chosen."""
+        params = self._first[number] if number < len(self._first) else {}
+        while (parameters := parameters_of(self._space, params)).keys() - params.keys():
+            params = proposer.propose(number, parameters, self._trials, params)
+        return params
+
+    def _add(self, trial_id: str, params: Params) -> None:
+        self._running[trial_id] = len(self._trials)
+        self._trials.append(Trial(len(self._trials), params))
+
+    def _finish(self, trial_id: str, value: float) -> None:
+        number = self._running.pop(trial_id)
+        fitness = (0.0, value) if math.isfinite(value) else NO_FITNESS
+        self._trials[number] = self._trials[number]._replace(fitness=fitness)
+
+    def _upgrade(self, state: dict[str, Any]) -> None:
+        """Take the state of release 0.1.0, which kept each trial's values by their paths."""
+        settings = state["_settings"]
+        TuneSearcher.__init__(self, metric=state["_metric"], mode=state["_mode"], **settings)
+        self.set_search_properties(None, None, state["_space"])
+        ended = {f"ended {at}": trial for at, trial in enumerate(state["_history"])}
+        by_id = {trial_id: values for trial_id, (values, _) in ended.items()} | state["_running"]
+        for trial_id, values in by_id.items():
+            params: Params = {}
+            for path, value in values.items():
+                name = "/".join(map(str, path))
+                params |= params_of(unflattened_lookup(name, self._space), value, name)
+            self._add(trial_id, params)
+        for trial_id, (_, value) in ended.items():
+            self._finish(trial_id, value)
+        self._latest = state["_latest"]
 
 
-def _skeleton(space: Any) -> Any:
-    """A copy of its containers, which leaves constants as they are."""
-    if isinstance(space, dict):
-        return {key: _skeleton(value) for key, value in space.items()}
-    if isinstance(space, list | tuple) and parse_spec_vars({"": space})[1]:
-        return type(space)(map(_skeleton, space))
-    return copy.copy(space) if isinstance(space, list) else space
+def _as_configs(given: Any) -> list[Mapping[str, Any]] | None:
+    """One config or several as a list, or None if it is something else."""
+    configs = list(given) if isinstance(given, list | tuple) else [given]
+    return configs if all(isinstance(config, Mapping) for config in configs) else None
 
 
-def _parameters(space: dict[str, Any]) -> dict[Any, Parameter]:
-    """By their paths in the space."""
-    _, domains, grids = parse_spec_vars(space)
-    for path, _ in grids:
-        raise InputError(f"{_name(path)} is a grid_search; make it a tune.choice")
-    if not domains:
-        raise InputError("the param_space has nothing to search, such as tune.uniform")
-    return {path: _parameter(path, domain) for path, domain in domains}
-
-
-def _parameter(path: tuple[Any, ...], domain: Any) -> Parameter:
-    if isinstance(domain, sample.Categorical):
-        return Parameter(Choice(domain.categories))
-    sampler, step = domain.get_sampler(), None
-    if isinstance(sampler, sample.Quantized):
-        sampler, step = sampler.get_sampler(), sampler.q
-    whole, log = isinstance(domain, sample.Integer), isinstance(sampler, sample.LogUniform)
-    if not isinstance(sampler, sample.Uniform | sample.LogUniform) or not hasattr(domain, "lower"):
-        raise InputError(f"{_name(path)} has no bounds; use tune.uniform, randint or choice")
-    low, high, kind = domain.lower, domain.upper, int if whole else float
-    if step is None or (whole and step == 1):
-        # Tune leaves out an integer's upper end.
-        return Parameter(Integer(low, high - 1, log=log) if whole else Real(low, high, log=log))
-    first, last = math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9)
-    multiples = Integer(first, last, log=log)
-    return Parameter(multiples, lambda count: kind(count * step), lambda value: round(value / step))
-
-
-def _name(path: tuple[Any, ...]) -> str:
-    return "/".join(map(str, path))
+def _nested(config: Mapping[str, Any], space: dict[str, Any]) -> dict[str, Any]:
+    """Tune's tables write a path as one key, such as `net/depth`."""
+    if config.keys() <= space.keys():
+        return dict(config)
+    return unflatten_dict(dict(config))

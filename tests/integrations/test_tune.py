@@ -1,7 +1,7 @@
 import math
 
 import pytest
-from ray import tune
+from ray import cloudpickle, tune
 
 import rayswarm
 
@@ -23,7 +23,7 @@ def searcher(**options):
     return made
 
 
-def test_it_waits_takes_any_ending_and_goes_on_when_restored(tmp_path):
+def test_it_keeps_to_parallel_takes_any_ending_and_goes_on_when_restored(tmp_path):
     search, configs = searcher(parallel=4), {}
     while len(configs) < 90:
         running = []
@@ -44,11 +44,119 @@ def test_it_waits_takes_any_ending_and_goes_on_when_restored(tmp_path):
     assert max(map(score, configs.values())) > -0.05
     assert {config["net"]["width"] for config in configs.values()} <= set(range(8, 65, 8))
     assert {config["net"]["depth"] for config in configs.values()} <= set(range(1, 9))
-    failed = [math.isnan(value) for _, value in search._history]
+    failed = [math.isinf(trial.fitness[1]) for trial in search._trials]
     assert (len(failed), sum(failed)) == (len(configs), 2)
 
 
-@pytest.mark.parametrize("domain", [tune.randn(), tune.grid_search([1, 2]), tune.sample_from(len)])
+def run(search, space, loss, count):
+    """The configs of a run that has one trial at a time."""
+    search.set_search_properties("loss", "min", space, num_samples=count)
+    configs = []
+    while len(configs) < count and (config := search.suggest("trial")) != search.FINISHED:
+        configs.append(config)
+        search.on_trial_complete("trial", {"loss": loss(config)})
+    return configs
+
+
+def test_without_a_limit_it_opens_as_many_trials_as_it_is_asked_for():
+    search = searcher()
+    assert len({search.suggest(str(number))["rate"] for number in range(40)}) == 40
+
+
+def test_ranges_inside_the_options_of_a_choice_are_searched():
+    sgd = {"name": "sgd", "momentum": tune.choice([0.0, tune.uniform(0.5, 1)])}
+    adam = {"name": "adam", "betas": (tune.uniform(0, 1), 0.99)}
+    space = {"optimizer": tune.choice([sgd, adam]), "layers": [tune.randint(1, 4), 7]}
+
+    def loss(config):
+        chosen = config["optimizer"]
+        if chosen["name"] == "adam":
+            return 1 + chosen["betas"][0] * chosen["betas"][1]
+        return (chosen["momentum"] - 0.9) ** 2 + abs(sum(config["layers"]) - 9)
+
+    configs = run(rayswarm.integrations.TuneSearcher(seed=1), space, loss, 70)
+    assert {config["optimizer"]["name"] for config in configs} == {"sgd", "adam"}
+    assert min(map(loss, configs)) < 1e-6
+
+
+def test_a_small_space_ends_once_each_config_has_been_tried():
+    space = {"a": tune.choice([0, 0, [1], [1], True, 1]), "b": tune.quniform(0.1, 0.3, 0.1)}
+    configs = run(rayswarm.integrations.TuneSearcher(seed=1), space, lambda c: c["b"], 50)
+    assert len(configs) == len(set(map(str, configs))) == 4 * 3
+
+
+@pytest.mark.parametrize("change", [{"x": tune.uniform(5, 6)}, {"epochs": 9}])
+def test_a_second_run_searches_its_own_space(change):
+    search, space = rayswarm.integrations.TuneSearcher(1), {"x": tune.uniform(0, 1), "epochs": 1}
+    run(search, space, lambda config: config["x"], 4)
+    space = space | change
+    with pytest.warns(UserWarning, match="without its 4 earlier trials"):
+        configs = run(search, space, lambda config: config["x"], 8)
+    assert configs == run(rayswarm.integrations.TuneSearcher(1), space, lambda c: c["x"], 8)
+    assert all(space["x"].is_valid(c["x"]) and c["epochs"] == space["epochs"] for c in configs)
+
+
+def test_a_second_run_in_an_equal_space_goes_on_although_a_trial_was_left_open():
+    search = rayswarm.integrations.TuneSearcher(seed=1, parallel=1)
+    run(search, {"x": tune.uniform(-1, 2)}, lambda config: config["x"] ** 2, 12)
+    search.suggest("left open")
+    configs = run(search, {"x": tune.uniform(-1, 2)}, lambda config: config["x"] ** 2, 3)
+    assert min(abs(config["x"]) for config in configs) < 1e-3
+
+
+@pytest.mark.parametrize("argument", ["points_to_evaluate", "x0"])
+def test_given_configs_come_first_and_what_they_leave_out_is_filled_in(argument):
+    whole = {"rate": 0.003, "net": {"depth": 2, "width": 20, "bias": True}, "kind": "c"}
+    search = searcher(**{argument: [whole, {"net/depth": 7}]})
+    assert search.suggest("0") == whole
+    second = search.suggest("1")
+    assert second["net"]["depth"] == 7
+    assert second["kind"] in "abc"
+
+
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [
+        ({"net": {"dept": 2}}, "did you mean 'net/depth'"),
+        ({"net": {"depth": 9}}, "net/depth is 9, and must be from 1 to 8"),
+        ({"net": {"bias": False}}, "net/bias is False"),
+        ({"kind": "z"}, "kind is 'z'"),
+        (3, "a list of configs"),
+    ],
+)
+def test_a_given_config_outside_the_space_is_refused_before_any_trial(config, message):
+    with pytest.raises(rayswarm.InputError, match=message):
+        searcher(points_to_evaluate=[config])
+
+
+def test_a_stop_rule_ends_the_run():
+    search = rayswarm.integrations.TuneSearcher(seed=1, target=0.01)
+    configs = run(search, {"x": tune.uniform(-9, 9)}, lambda config: config["x"] ** 2, 100)
+    assert len(configs) < 50
+    assert min(abs(config["x"]) for config in configs) <= 0.1
+
+
+def test_a_state_that_the_first_release_saved_is_restored(tmp_path):
+    state = {
+        "_metric": "loss",
+        "_mode": "min",
+        "_settings": {"seed": 1, "max_evals": 9},
+        "_space": {"net": {"kind": tune.choice(["a", "b", "c"])}},
+        "_history": [({("net", "kind"): "c"}, 1.0)],
+        "_running": {"open": {("net", "kind"): "a"}},
+        "_latest": {},
+        "_trials": None,
+    }
+    (tmp_path / "state").write_bytes(cloudpickle.dumps(state))
+    (search := searcher()).restore(tmp_path / "state")
+    assert search.suggest("new") == {"net": {"kind": "b"}}
+    assert search.suggest("another") == search.FINISHED
+
+
+UNSEARCHABLE = [tune.randn(), tune.grid_search([1, 2]), tune.sample_from(len), tune.randint(1, 1)]
+
+
+@pytest.mark.parametrize("domain", [*UNSEARCHABLE, tune.choice([1, tune.randn()]), tune.choice([])])
 def test_what_cannot_be_searched_is_named(domain):
     with pytest.raises(rayswarm.InputError, match="net/size"):
         rayswarm.integrations.TuneSearcher().set_search_properties(
@@ -70,6 +178,8 @@ def test_a_real_run_with_parallel_trials_and_failures_is_restored_and_goes_on(
                 (tmp_path / "crashed").touch()
                 raise KeyboardInterrupt
 
+    # Tune does not end the actors of a run that crashed, so they must leave room for more.
+    train = tune.with_resources(train, {"cpu": 0.25})
     settings = {"metric": "score", "mode": "max", "num_samples": 8, "max_concurrent_trials": 2}
     tuner = tune.Tuner(
         train,

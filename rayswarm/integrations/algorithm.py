@@ -1,0 +1,86 @@
+"""An `Optimizer` as a source of trials, for the settings that only it can heed."""
+
+import math
+import os
+from typing import Any
+
+from rayswarm.experiment.optimizer import Optimizer
+from rayswarm.integrations.trials import Parameters, Params, Trial, decode, encode
+
+_USUAL_BUDGET = 200
+
+
+class Algorithm:
+    """Runs an `Optimizer` beside a list of trials, and hands out its points while it has any.
+
+    When its budget is spent or its parameters change, it begins again from the finished trials.
+
+    Attributes:
+        stopped: Whether it was done as soon as it began, as after reaching a `target`.
+    """
+
+    def __init__(self, settings: dict[str, Any]) -> None:
+        self._settings = settings
+        self._optimizer: Optimizer | None = None
+        self._process = os.getpid()
+        self._parameters: Parameters = {}
+        self._asked: dict[int, dict[str, float]] = {}  # By trial.
+        self._told: set[int] = set()
+        self.stopped = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy begins again."""
+        return type(self), (self._settings,)
+
+    def ask(
+        self, number: int, parameters: Parameters, trials: list[Trial], seed: int
+    ) -> Params | None:
+        """None while it waits for values. `seed` is used if it has to begin."""
+        finished = [t for t in trials if t.fitness is not None and t.lies_in(parameters)]
+        optimizer = self._optimizer
+        # A forked child has no copy of the optimizer's thread.
+        if optimizer is None or parameters != self._parameters or self._process != os.getpid():
+            optimizer = self._begin(parameters, finished, seed)
+        self._tell(optimizer, trials)
+        if optimizer.done and not self.stopped:
+            optimizer = self._begin(parameters, finished, seed)
+        if not (points := optimizer.ask(1)):
+            return None
+        self._asked[number] = points[0]
+        return decode(points[0], parameters)
+
+    def _begin(self, parameters: Parameters, finished: list[Trial], seed: int) -> Optimizer:
+        settings = self._settings | {"seed": seed}
+        if finished:
+            points = [encode(trial.params, parameters) for trial in finished]
+            settings["known"] = points, [_value(trial) for trial in finished]
+        budget = settings.get("max_evals") or _USUAL_BUDGET
+        while budget <= len(finished):
+            budget *= 2
+        settings["max_evals"] = budget - len(finished)
+        bounds = {name: parameter.variable for name, parameter in parameters.items()}
+        self._optimizer = Optimizer(bounds, **settings)
+        self._parameters, self._process = parameters, os.getpid()
+        self._asked, self._told = {}, {trial.number for trial in finished}
+        self.stopped = self._optimizer.done
+        return self._optimizer
+
+    def _tell(self, optimizer: Optimizer, trials: list[Trial]) -> None:
+        for trial in trials:
+            if trial.fitness is None or trial.number in self._told:
+                continue
+            self._told.add(trial.number)
+            used = None
+            if trial.lies_in(self._parameters):
+                used = encode(trial.params, self._parameters)
+                optimizer.tell([used], [_value(trial)])
+            asked = self._asked.pop(trial.number, used)
+            if asked != used:  # It would wait for that point for ever.
+                optimizer.tell([asked], [None])
+
+
+def _value(trial: Trial) -> float:
+    """An `Optimizer` is told no violation, so an infeasible trial counts as a failure."""
+    assert trial.fitness is not None
+    violation, value = trial.fitness
+    return math.nan if violation > 0 else value

@@ -1,0 +1,106 @@
+"""What the Optuna sampler and the Tune searcher share: from trials to the next trial."""
+
+import secrets
+import warnings
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from rayswarm.errors import InputError
+from rayswarm.experiment.optimizer import Optimizer
+from rayswarm.integrations.algorithm import Algorithm
+from rayswarm.integrations.model import Model
+from rayswarm.integrations.trials import Parameters, Params, Trial
+from rayswarm.numerics.random import new_stream
+
+# The model needs no plan, so these two matter only to an algorithm.
+_PLAN = ("max_evals", "parallel")
+# These describe the variables, which are not known until the search begins.
+_ABOUT_VARIABLES = ("x0", "known", "constraints", "integrality")
+# With more parameters than this, a model takes too many trials and too much time.
+_MOST_MODELLED = 100
+
+
+class Proposer:
+    """Chooses a trial's parameters from the trials so far, whenever it is asked.
+
+    A `Model` does the choosing. With settings such as `algorithm`, or very many parameters, an
+    `Optimizer` goes first, and the model fills in while that waits for values.
+
+    Its random numbers depend on the seed and the trial's number, so workers may share a seed.
+    """
+
+    def __init__(self, seed: int, settings: dict[str, Any]) -> None:
+        self.seed = seed
+        self._models: dict[tuple[str, ...], Model] = {}
+        self._algorithm = Algorithm(settings)
+        self._wants_algorithm = _needs_optimizer(settings)
+
+    @property
+    def stopped(self) -> bool:
+        """Whether a stop rule among the settings has ended the search."""
+        return self._algorithm.stopped
+
+    def propose(
+        self, number: int, parameters: Parameters, trials: list[Trial], fixed: Params
+    ) -> Params:
+        """Values for the parameters that every trial has. Those in `fixed` are already decided."""
+        if not fixed and (self._wants_algorithm or len(parameters) > _MOST_MODELLED):
+            seed = int(new_stream(self.seed, number)[0])
+            if params := self._algorithm.ask(number, parameters, trials, seed):
+                return params
+        return self.complete(number, parameters, trials, fixed)
+
+    def complete(
+        self, number: int, parameters: Parameters, trials: list[Trial], fixed: Params
+    ) -> Params:
+        """The same by the model alone, for parameters that only some trials have."""
+        names = tuple(parameters)
+        if names not in self._models or self._models[names].parameters != parameters:
+            self._models[names] = Model(parameters)
+        fixed = {name: fixed[name] for name in names if name in fixed}
+        stream = new_stream(self.seed, number, len(fixed), *names)
+        return self._models[names].propose(number, trials, fixed, stream)
+
+
+def read_seed(seed: Any) -> int:
+    """One is drawn for None."""
+    if seed is None:
+        return secrets.randbits(64)
+    if isinstance(seed, np.random.Generator | np.random.RandomState):
+        return int.from_bytes(seed.bytes(4), "little")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed must be a whole number from 0 up, or None, not {seed!r:.60}")
+    return int(seed)
+
+
+def read_settings(settings: dict[str, Any]) -> dict[str, Any]:
+    """Check the search settings now, before a trial is paid for, and drop those that are None."""
+    settings = {name: value for name, value in settings.items() if value is not None}
+    for name in _PLAN:
+        count = settings.get(name, 1)
+        if not (isinstance(count, Integral | float) and count >= 1 and count % 1 == 0):
+            raise InputError(f"{name} must be a whole number from 1 up, not {count!r:.60}")
+    if "sense" in settings:
+        raise InputError("sense is not a setting here; give Optuna a direction, or Tune a mode")
+    for name in _ABOUT_VARIABLES:
+        if name in settings:
+            warnings.warn(
+                f"{name} is read only once trials have begun, with a choice as its index and a "
+                "stepped parameter as a count of steps; prefer the means of Optuna or Tune",
+                stacklevel=3,
+            )
+    untried = (*_ABOUT_VARIABLES, "out", "callback")
+    tried = {name: value for name, value in settings.items() if name not in untried}
+    if _needs_optimizer(tried):
+        Optimizer([(0, 1)] * 2, **{"max_evals": 200} | tried).close()
+    return settings
+
+
+def _needs_optimizer(settings: dict[str, Any]) -> bool:
+    defaults = {"algorithm": "auto", "mode": "sync", "noisy": False}
+    return any(
+        name not in _PLAN and (name not in defaults or value != defaults[name])
+        for name, value in settings.items()
+    )
