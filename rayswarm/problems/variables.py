@@ -8,7 +8,6 @@ import numpy as np
 
 from rayswarm.errors import InputError
 from rayswarm.problems.labels import marked_label, text_of
-from rayswarm.problems.options import Options
 
 
 @dataclass(frozen=True)
@@ -44,8 +43,3 @@ class Choice:
         if isinstance(self.options, set | frozenset):
             options.sort(key=lambda option: (text_of(option), marked_label(option)))
         object.__setattr__(self, "options", tuple(options))
-
-
-def index_of(option: Any, options: tuple[Any, ...]) -> int | None:
-    """The place of an option, or of the one with this label."""
-    return next(iter(Options("", options).matches(option)), None)
