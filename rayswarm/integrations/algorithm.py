@@ -1,13 +1,14 @@
-"""An `Optimizer` as a source of trials, for the settings that only it can heed."""
+"""An `Optimizer` as a source of trials, for long studies and for settings that only it heeds."""
 
 import math
 import os
+import warnings
 from typing import Any
 
 from rayswarm.experiment.optimizer import Optimizer
 from rayswarm.integrations.trials import Parameters, Params, Trial, decode, encode
 
-_USUAL_BUDGET = 200
+USUAL_BUDGET = 200
 
 
 class Algorithm:
@@ -35,8 +36,10 @@ class Algorithm:
     def ask(
         self, number: int, parameters: Parameters, trials: list[Trial], seed: int
     ) -> Params | None:
-        """None while it waits for values. `seed` is used if it has to begin."""
+        """None while it waits for values or has no new point. `seed` is used if it must begin."""
         finished = [t for t in trials if t.fitness is not None and t.lies_in(parameters)]
+        if _cover(finished, parameters):  # Not a stop: conditional parameters may be left.
+            return None
         optimizer = self._optimizer
         # A forked child has no copy of the optimizer's thread.
         if optimizer is None or parameters != self._parameters or self._process != os.getpid():
@@ -50,11 +53,13 @@ class Algorithm:
         return decode(points[0], parameters)
 
     def _begin(self, parameters: Parameters, finished: list[Trial], seed: int) -> Optimizer:
-        settings = self._settings | {"seed": seed}
+        if finished and "out" in self._settings:
+            self._leave_used_directory()
+        settings: dict[str, Any] = self._settings | {"seed": seed}
         if finished:
             points = [encode(trial.params, parameters) for trial in finished]
             settings["known"] = points, [_value(trial) for trial in finished]
-        budget = settings.get("max_evals") or _USUAL_BUDGET
+        budget = settings.get("max_evals") or USUAL_BUDGET
         while budget <= len(finished):
             budget *= 2
         settings["max_evals"] = budget - len(finished)
@@ -64,6 +69,16 @@ class Algorithm:
         self._asked, self._told = {}, {trial.number for trial in finished}
         self.stopped = self._optimizer.done
         return self._optimizer
+
+    def _leave_used_directory(self) -> None:
+        """A directory holds one run, and that cannot be resumed with other known points."""
+        out = self._settings["out"]
+        if os.path.isdir(out) and os.listdir(out):
+            warnings.warn(
+                f"{out} already holds a run, so the search goes on without writing to it",
+                stacklevel=2,
+            )
+            self._settings = {name: v for name, v in self._settings.items() if name != "out"}
 
     def _tell(self, optimizer: Optimizer, trials: list[Trial]) -> None:
         for trial in trials:
@@ -77,6 +92,14 @@ class Algorithm:
             asked = self._asked.pop(trial.number, used)
             if asked != used:  # It would wait for that point for ever.
                 optimizer.tell([asked], [None])
+
+
+def _cover(trials: list[Trial], parameters: Parameters) -> bool:
+    """Whether the trials have had every point of a discrete space."""
+    count = math.prod(float(parameter.count) for parameter in parameters.values())
+    if count > len(trials):
+        return False
+    return len({tuple(encode(trial.params, parameters).values()) for trial in trials}) >= count
 
 
 def _value(trial: Trial) -> float:

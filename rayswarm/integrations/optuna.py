@@ -1,6 +1,7 @@
 """A sampler for Optuna."""
 
 import threading
+import warnings
 from collections.abc import Callable, Mapping
 from itertools import pairwise
 from typing import Any
@@ -28,12 +29,14 @@ class OptunaSampler(BaseSampler):
     the objective asks for it, from the trials that had it.
 
     Args:
-        max_evals: About how many trials there will be. Only an `algorithm` plans for that.
+        max_evals: About how many trials there will be. A long study is searched in another way.
         settings: Further search settings of `minimize`, such as `algorithm`.
     """
 
     def __init__(self, seed: int | None = None, *, max_evals: int = 200, **settings: Any) -> None:
         _refuse_what_optuna_does(settings)
+        if settings.pop("known", None) is not None:
+            warnings.warn("known is not read here; call study.add_trials(trials)", stacklevel=2)
         self._seed = read_seed(seed)
         self._settings = read_settings({"max_evals": max_evals, **settings})
         self._lock = threading.Lock()

@@ -9,24 +9,27 @@ import numpy as np
 
 from rayswarm.errors import InputError
 from rayswarm.experiment.optimizer import Optimizer
-from rayswarm.integrations.algorithm import Algorithm
+from rayswarm.integrations.algorithm import USUAL_BUDGET, Algorithm
 from rayswarm.integrations.model import Model
 from rayswarm.integrations.trials import Parameters, Params, Trial
 from rayswarm.numerics.random import new_stream
 
-# The model needs no plan, so these two matter only to an algorithm.
+# These two describe the study, and do not ask for another search.
 _PLAN = ("max_evals", "parallel")
 # These describe the variables, which are not known until the search begins.
 _ABOUT_VARIABLES = ("x0", "known", "constraints", "integrality")
 # With more parameters than this, a model takes too many trials and too much time.
 _MOST_MODELLED = 100
+# In trials per parameter: the length from which `auto`'s portfolio ends nearer to a minimum than
+# the model does, and how many the model proposes first in such a study, since it starts faster.
+_LONG_STUDY, _HEAD_START = 150, 50
 
 
 class Proposer:
     """Chooses a trial's parameters from the trials so far, whenever it is asked.
 
-    A `Model` does the choosing. With settings such as `algorithm`, or very many parameters, an
-    `Optimizer` goes first, and the model fills in while that waits for values.
+    A `Model` does the choosing. With settings such as `algorithm`, with very many parameters, and
+    late in a long study, an `Optimizer` goes first, and the model fills in while that waits.
 
     Its random numbers depend on the seed and the trial's number, so workers may share a seed.
     """
@@ -34,8 +37,10 @@ class Proposer:
     def __init__(self, seed: int, settings: dict[str, Any]) -> None:
         self.seed = seed
         self._models: dict[tuple[str, ...], Model] = {}
+        self._settings = settings
         self._algorithm = Algorithm(settings)
-        self._wants_algorithm = _needs_optimizer(settings)
+        self._portfolio: Algorithm | None = None  # For a long study.
+        self._proposals = 0
 
     @property
     def stopped(self) -> bool:
@@ -46,9 +51,9 @@ class Proposer:
         self, number: int, parameters: Parameters, trials: list[Trial], fixed: Params
     ) -> Params:
         """Values for the parameters that every trial has. Those in `fixed` are already decided."""
-        if not fixed and (self._wants_algorithm or len(parameters) > _MOST_MODELLED):
+        if not fixed and (algorithm := self._algorithm_for(number, parameters, trials)):
             seed = int(new_stream(self.seed, number)[0])
-            if params := self._algorithm.ask(number, parameters, trials, seed):
+            if params := algorithm.ask(number, parameters, trials, seed):
                 return params
         return self.complete(number, parameters, trials, fixed)
 
@@ -63,6 +68,27 @@ class Proposer:
         stream = new_stream(self.seed, number, len(fixed), *names)
         return self._models[names].propose(number, trials, fixed, stream)
 
+    def _algorithm_for(
+        self, number: int, parameters: Parameters, trials: list[Trial]
+    ) -> Algorithm | None:
+        """The one that goes first in this trial, if any."""
+        dim = len(parameters)
+        if _needs_optimizer(self._settings) or dim > _MOST_MODELLED:
+            return self._algorithm
+        # A portfolio begins with random points, and a short-lived worker would get no others.
+        # So the head start is counted in this worker's own trials.
+        self._proposals += 1
+        length = max(self._settings.get("max_evals", 0), number)
+        if length <= _LONG_STUDY * dim or self._proposals <= _HEAD_START * dim:
+            return None
+        if any(trial.is_infeasible for trial in trials):  # Only the model can rank those.
+            return None
+        if self._portfolio is None:
+            # With less than `length` left to plan for, `auto` would choose the model again.
+            plan = {"max_evals": number + length, "cache": True}
+            self._portfolio = Algorithm(self._settings | plan)
+        return self._portfolio
+
 
 def read_seed(seed: Any) -> int:
     """One is drawn for None."""
@@ -70,7 +96,7 @@ def read_seed(seed: Any) -> int:
         return secrets.randbits(64)
     if isinstance(seed, np.random.Generator | np.random.RandomState):
         return int.from_bytes(seed.bytes(4), "little")
-    if not isinstance(seed, Integral) or seed < 0:
+    if not _is_whole(seed) or seed < 0:
         raise InputError(f"seed must be a whole number from 0 up, or None, not {seed!r:.60}")
     return int(seed)
 
@@ -80,10 +106,10 @@ def read_settings(settings: dict[str, Any]) -> dict[str, Any]:
     settings = {name: value for name, value in settings.items() if value is not None}
     for name in _PLAN:
         count = settings.get(name, 1)
-        if not (isinstance(count, Integral | float) and count >= 1 and count % 1 == 0):
+        if not _is_whole(count) or count < 1:
             raise InputError(f"{name} must be a whole number from 1 up, not {count!r:.60}")
-    if "sense" in settings:
-        raise InputError("sense is not a setting here; give Optuna a direction, or Tune a mode")
+    if settings.pop("sense", "min") != "min":
+        raise InputError("to maximize, give Optuna a direction or Tune a mode, and drop sense")
     for name in _ABOUT_VARIABLES:
         if name in settings:
             warnings.warn(
@@ -94,8 +120,13 @@ def read_settings(settings: dict[str, Any]) -> dict[str, Any]:
     untried = (*_ABOUT_VARIABLES, "out", "callback")
     tried = {name: value for name, value in settings.items() if name not in untried}
     if _needs_optimizer(tried):
-        Optimizer([(0, 1)] * 2, **{"max_evals": 200} | tried).close()
+        tried.setdefault("max_evals", USUAL_BUDGET)
+        Optimizer([(0, 1)] * 2, **tried).close()
     return settings
+
+
+def _is_whole(number: Any) -> bool:
+    return isinstance(number, Integral) or (isinstance(number, float) and number.is_integer())
 
 
 def _needs_optimizer(settings: dict[str, Any]) -> bool:

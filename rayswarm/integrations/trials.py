@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from rayswarm.numerics.fitness import Fitness
+from rayswarm.numerics.fitness import NO_FITNESS, Fitness
 from rayswarm.problems.variables import Integer, Real
 
 Params = dict[str, float]
@@ -75,6 +75,11 @@ class Trial(NamedTuple):
     number: int
     params: Params
     fitness: Fitness | None = None
+
+    @property
+    def is_infeasible(self) -> bool:
+        """Whether it broke a constraint. One that failed did not."""
+        return self.fitness is not None and self.fitness != NO_FITNESS and self.fitness[0] > 0
 
     def lies_in(self, parameters: Parameters) -> bool:
         return all(

@@ -182,7 +182,7 @@ class TuneSearcher(Searcher):
             params: Params = {}
             for path, value in values.items():
                 name = "/".join(map(str, path))
-                params |= params_of(unflattened_lookup(name, self._space), value, name)
+                params |= params_of(unflattened_lookup(name, state["_space"]), value, name)
             self._add(trial_id, params)
         for trial_id, (_, value) in ended.items():
             self._finish(trial_id, value)

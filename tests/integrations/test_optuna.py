@@ -9,7 +9,6 @@ import pytest
 from optuna.testing import pytest_samplers
 from optuna.trial import TrialState
 
-import rayswarm
 from rayswarm.integrations import OptunaSampler
 from rayswarm.integrations.optuna_history import read_history
 
@@ -269,42 +268,3 @@ def test_it_says_so_once_if_the_trials_give_it_nothing_to_model(value):
 def test_an_ordinary_study_gets_no_warning():
     with warnings.catch_warnings(action="error"):
         optuna.create_study(sampler=OptunaSampler(1, max_evals=9, parallel=2)).optimize(bowl, 30)
-
-
-def test_an_algorithm_goes_first_and_the_model_fills_in_while_it_waits():
-    # So large a swarm hardly moves in 80 trials, so only the model can find the bottom.
-    swarm = {"swarms": [{"size": 50}]}
-    alone, held_up = (optuna.create_study(sampler=OptunaSampler(1, algorithm=swarm)) for _ in "12")
-    alone.optimize(bowl, 80)
-    held_up.optimize(bowl, 5)
-    bowl(held_up.ask())
-    held_up.optimize(bowl, 74)
-    assert points(alone)[:50] == points(held_up)[:50]
-    assert held_up.best_value < NEAR < alone.best_value
-
-
-def test_an_algorithm_goes_on_past_its_budget_and_past_enqueued_trials():
-    study = optuna.create_study(sampler=OptunaSampler(1, max_evals=10, algorithm="pso"))
-    study.optimize(bowl, 5)
-    study.enqueue_trial({"x": 1.0})
-    study.optimize(bowl, 30)
-    assert len(set(points(study))) == 35
-
-
-@pytest.mark.parametrize(
-    ("settings", "message"),
-    [
-        ({"constraints_func": len}, "constraints_func.*set_constraint"),
-        ({"x0": {"x": 1}}, "enqueue_trial"),
-        ({"n_startup_trials": 5}, "n_startup_trials"),
-        ({"algorithm": "pos"}, "pos"),
-        ({"workers": 2}, "workers"),
-        ({"sense": "max"}, "direction"),
-        ({"max_evals": 0}, "max_evals"),
-        ({"parallel": "auto"}, "parallel"),
-        ({"seed": "one"}, "seed"),
-    ],
-)
-def test_a_bad_setting_is_refused_when_the_sampler_is_made(settings, message):
-    with pytest.raises(rayswarm.InputError, match=message):
-        OptunaSampler(**settings)

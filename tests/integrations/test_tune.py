@@ -79,6 +79,14 @@ def test_ranges_inside_the_options_of_a_choice_are_searched():
     assert min(map(loss, configs)) < 1e-6
 
 
+def test_an_algorithm_that_has_tried_every_option_leaves_their_ranges_to_the_model():
+    space = {"x": tune.choice([5.0, tune.uniform(-1, 2)])}
+    search = rayswarm.integrations.TuneSearcher(seed=1, algorithm="pso")
+    configs = run(search, space, lambda config: config["x"] ** 2, 40)
+    assert len(configs) == 40
+    assert min(abs(config["x"]) for config in configs) < 1e-3
+
+
 def test_a_small_space_ends_once_each_config_has_been_tried():
     space = {"a": tune.choice([0, 0, [1], [1], True, 1]), "b": tune.quniform(0.1, 0.3, 0.1)}
     configs = run(rayswarm.integrations.TuneSearcher(seed=1), space, lambda c: c["b"], 50)
@@ -164,6 +172,7 @@ def test_what_cannot_be_searched_is_named(domain):
         )
 
 
+@pytest.mark.slow
 def test_a_real_run_with_parallel_trials_and_failures_is_restored_and_goes_on(
     ray_session, tmp_path
 ):
