@@ -75,4 +75,9 @@ def test_a_run_through_ray_client_gives_the_local_result(start_head):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     start_head(num_cpus=2, ray_client_server_port=port)
-    subprocess.run([sys.executable, "-c", THROUGH_A_CLIENT, f"ray://127.0.0.1:{port}"], check=True)
+    command = [sys.executable, "-c", THROUGH_A_CLIENT, f"ray://127.0.0.1:{port}"]
+    for _ in range(5):  # On a busy machine, Ray gives up on starting its own server for a client.
+        done = subprocess.run(command, capture_output=True, text=True)
+        if "Starting Ray client server failed" not in done.stderr:
+            break
+    assert done.returncode == 0, done.stderr
