@@ -178,6 +178,25 @@ def test_a_torn_record_costs_only_its_own_evaluations(killed, tear):
     assert digest(result) == digest(run(Counted()))
 
 
+@pytest.mark.parametrize("place", [0, 5, 9, 14, 90])  # Each length, the CRC, the JSON and a row.
+def test_damage_in_the_middle_costs_only_its_own_frame(tmp_path, monkeypatch, place):
+    monkeypatch.setattr(evaluation_log, "_SECONDS_BETWEEN_WRITES", 0)
+    monkeypatch.setattr(evaluation_log, "_SEARCHED_AT_ONCE", 7)
+    run(Counted(), algorithm={"swarms": [{"size": 10}]}, max_evals=60, out=tmp_path)
+    log = tmp_path / "evaluations.log"
+    with log.open("rb") as file:
+        ends = [end for _, end in evaluation_log.frames(file)]
+    content = bytearray(log.read_bytes())
+    content[ends[1] + place] ^= 1
+    log.write_bytes(content)
+    with pytest.warns(UserWarning, match="log of evaluations is damaged"):
+        result = rayswarm.resume(tmp_path, Counted(), max_evals=70)
+    assert len(result.evaluations) == 70
+    with log.open("rb") as file:
+        kept = [end for _, end in evaluation_log.frames(file)]
+    assert kept[: len(ends) - 1] == ends[:2] + ends[3:]
+
+
 def test_a_replayed_point_that_differs_is_reported_and_evaluated(tmp_path, caplog):
     class Shifted(rayswarm.VelocityRule):
         def velocity(self, flock):

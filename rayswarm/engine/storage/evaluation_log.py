@@ -1,7 +1,7 @@
 """The driver's record of finished evaluations: the newest in memory, and all in a file.
 
 The file is only appended to. Each frame is two lengths and a CRC-32, a piece of JSON, and the rows
-of a `Records` table. A frame that is torn ends the log.
+of a `Records` table. A frame that is torn or damaged is passed over.
 """
 
 import contextlib
@@ -22,6 +22,7 @@ import numpy as np
 
 from rayswarm.engine.evaluation.batch import PART_SECONDS
 from rayswarm.engine.evaluation.log import Records, record_type
+from rayswarm.engine.storage.files import set_aside
 from rayswarm.errors import InputError, RunError
 from rayswarm.problems.objective import Failure
 
@@ -33,6 +34,9 @@ _HEADER = struct.Struct("<III")
 _SECONDS_BETWEEN_WRITES = 0.2
 _SECONDS_BETWEEN_SYNCS = 1.0
 _LONGEST_MESSAGE = 2000
+# How the JSON of every frame begins. After damage, the next frame is found by it.
+_OPENING = b'{"nodes":'
+_SEARCHED_AT_ONCE = 1 << 20
 
 
 class EvaluationLog:
@@ -96,11 +100,17 @@ class EvaluationLog:
         except OSError as error:
             with contextlib.suppress(OSError):
                 self._file.truncate(self._size)
-            raise RunError(
-                f"cannot write the log of evaluations: {error.strerror}. What was stored before "
-                "is intact; make room or mend the disk, then resume"
-            ) from None
+            raise _cannot_write(error) from None
         self._size, self._unwritten = self._size + len(frame), []
+
+    def sync(self) -> None:
+        """Have all that was added on the disk itself, where it outlasts a power cut."""
+        self.flush()
+        if self._file is not None:
+            try:
+                os.fsync(self._file.fileno())
+            except OSError as error:
+                raise _cannot_write(error) from None
 
     def _append(self, file: IO[bytes], frame: bytes) -> None:
         self._written_at, done = time.time(), 0
@@ -109,6 +119,13 @@ class EvaluationLog:
         if self._written_at - self._synced_at >= _SECONDS_BETWEEN_SYNCS:
             self._synced_at = self._written_at
             os.fsync(file.fileno())
+
+
+def _cannot_write(error: OSError) -> RunError:
+    return RunError(
+        f"cannot write the log of evaluations: {error.strerror}. What was stored before "
+        "is intact; make room or mend the disk, then resume"
+    )
 
 
 def open_log(
@@ -120,9 +137,7 @@ def open_log(
     path = directory / FILE
     try:
         if not resume and path.exists() and path.stat().st_size:
-            names = (path.with_name(f"{FILE}.{number}") for number in itertools.count(1))
-            kept = next(name for name in names if not name.exists())
-            path.replace(kept)
+            kept = set_aside(path)
             message = f"a run that ended in its first iteration is started anew; its log is {kept}"
             warnings.warn(message, stacklevel=2)
         if not (writing or path.exists()):
@@ -142,21 +157,43 @@ def read_after(path: Path, evals: list[int]) -> Records | None:
 
 
 def frames(file: IO[bytes]) -> Iterator[tuple[Records, int]]:
-    """Each whole frame, and where it ends."""
-    end, size = 0, os.fstat(file.fileno()).st_size
-    while end + _HEADER.size <= size:
-        text, table, checksum = _HEADER.unpack(os.pread(file.fileno(), _HEADER.size, end))
-        start, end = end + _HEADER.size, end + _HEADER.size + text + table
-        if not table or end > size:
-            return
-        if zlib.crc32(data := os.pread(file.fileno(), text + table, start)) != checksum:
-            return
-        content = json.loads(data[:text])
-        nodes = [node for node, count in content["nodes"] for _ in range(count)]
-        failures = {row: Failure(kind, message, "") for row, kind, message in content["failures"]}
-        outputs = content.get("outputs", 0)
-        dim = (table // len(nodes) - record_type(0, outputs).itemsize) // 8
-        yield Records(np.frombuffer(data[text:], record_type(dim, outputs)), nodes, failures), end
+    """Each sound frame, and where it ends."""
+    start, size = 0, os.fstat(file.fileno()).st_size
+    while start < size:
+        if frame := _frame_at(file, start, size):
+            yield frame
+            _, start = frame
+        else:
+            start = _next_start(file, start + 1, size)
+
+
+def _frame_at(file: IO[bytes], start: int, size: int) -> tuple[Records, int] | None:
+    header = os.pread(file.fileno(), _HEADER.size, start)
+    if len(header) < _HEADER.size:
+        return None
+    text, table, checksum = _HEADER.unpack(header)
+    end = start + _HEADER.size + text + table
+    if not table or end > size:
+        return None
+    data = os.pread(file.fileno(), text + table, start + _HEADER.size)
+    # The checksum does not cover the lengths, which could be wrong and still have the right sum.
+    if zlib.crc32(data) != checksum or not data[:text].endswith(b"}"):
+        return None
+    content = json.loads(data[:text])
+    nodes = [node for node, count in content["nodes"] for _ in range(count)]
+    failures = {row: Failure(kind, message, "") for row, kind, message in content["failures"]}
+    outputs = content.get("outputs", 0)
+    dim = (table // len(nodes) - record_type(0, outputs).itemsize) // 8
+    return Records(np.frombuffer(data[text:], record_type(dim, outputs)), nodes, failures), end
+
+
+def _next_start(file: IO[bytes], earliest: int, size: int) -> int:
+    """The first place from there on at which a frame may start, or else `size`."""
+    for offset in range(earliest + _HEADER.size, size, _SEARCHED_AT_ONCE):
+        block = os.pread(file.fileno(), _SEARCHED_AT_ONCE + len(_OPENING), offset)
+        if (found := block.find(_OPENING)) >= 0:
+            return offset + found - _HEADER.size
+    return size
 
 
 def _frame(records: Records) -> bytes:

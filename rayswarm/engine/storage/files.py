@@ -1,6 +1,7 @@
 """Writing to a run directory so that a crash cannot spoil it."""
 
 import contextlib
+import itertools
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -37,6 +38,12 @@ def check_format(version: object, path: Path, newest: int = FORMAT_VERSION) -> N
             f"{path} has format version {version}, and this rayswarm reads up to "
             f"{newest}; upgrade rayswarm"
         )
+
+
+def set_aside(path: Path) -> Path:
+    """Rename a file by adding the first free number, and return its new path."""
+    names = (path.with_name(f"{path.name}.{number}") for number in itertools.count(1))
+    return path.replace(next(name for name in names if not name.exists()))
 
 
 def write_atomically(
