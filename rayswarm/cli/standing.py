@@ -15,6 +15,7 @@ from rayswarm.engine.storage.files import local_directory
 from rayswarm.engine.storage.lock import is_locked
 from rayswarm.engine.storage.run_directory import load
 from rayswarm.engine.storage.status_file import read_status
+from rayswarm.experiment.told import is_told
 
 
 def standing(named: Path) -> list[str]:
@@ -33,6 +34,8 @@ def standing(named: Path) -> list[str]:
 
 def _state(directory: Path, result: Any, alive: bool, status: dict[str, Any] | None) -> str:
     resume = f"go on with: rayswarm resume {shlex.quote(str(directory))}"
+    if is_told(result.experiment):
+        resume = f"go on by making the same Optimizer again, with out={str(directory)!r}"
     if alive:
         return "running" + (f" as process {status['pid']} on {status['host']}" if status else "")
     if not result.get("finished", True):

@@ -17,6 +17,7 @@ from rayswarm.engine.plan import Plan
 from rayswarm.engine.search.coordinator import HALTED, Stretch
 from rayswarm.engine.snapshot import evals_in
 from rayswarm.engine.state import Progress, RunState
+from rayswarm.engine.storage import unasked_file
 from rayswarm.engine.storage.checkpoint import (
     Checkpoint,
     has_checkpoint,
@@ -24,6 +25,7 @@ from rayswarm.engine.storage.checkpoint import (
     write_checkpoint,
 )
 from rayswarm.engine.storage.evaluation_log import EvaluationLog, open_log
+from rayswarm.engine.storage.files import set_aside
 from rayswarm.engine.storage.lock import locked
 from rayswarm.engine.storage.outline import outline_of
 from rayswarm.engine.storage.status_file import StatusFile
@@ -88,6 +90,8 @@ def run_plan(
                 saved = saved._replace(experiment=experiment or saved.experiment)
             elif _holds_work(directory):
                 raise InputError(f"{directory} already holds a run; resume it, or choose another")
+            elif (directory / unasked_file.FILE).exists():
+                set_aside(directory / unasked_file.FILE)
             saved = saved._replace(outline=outline_of(plan), directory=str(directory))
         if callback or saved.planned_iterations != plan.planned_iterations:
             plan = replace(
@@ -163,6 +167,7 @@ class Driver:
         quiet: bool = False,
     ) -> None:
         self.log = log or EvaluationLog()
+        self.unasked = unasked_file.read_unasked(directory, plan.objective)
         self.wants_stop: Callable[[RunState], bool] = lambda state: False
         self.watch: Callable[[Progress], None] | None = None
         self._plan, self._executor, self._interrupts = plan, executor, interrupts
@@ -195,7 +200,7 @@ class Driver:
         finally:
             self._executor.close()
         redone = self._saved.redone_evals + self._executor.redone_evals
-        return replace(self._state, redone_evals=redone)
+        return replace(self._state, redone_evals=redone).with_unasked(self.unasked)
 
     def should_halt(self) -> bool:
         """It is asked during long stretches, so it keeps the displays alive too."""
@@ -205,7 +210,7 @@ class Driver:
         return self._outside_stop() is not None
 
     def so_far(self) -> RunState:
-        return self._state.with_later(self.log.recent())
+        return self._state.with_later(self.log.recent()).with_unasked(self.unasked)
 
     def _run_with_recovery(self) -> None:
         while True:
@@ -258,7 +263,8 @@ class Driver:
         state, stop = self._state, stretch.stop
         # After a roll-back the callback is not asked again about what it has already seen.
         if stretch.checked and state.nit > self._called_back_at:
-            self._called_back_at, self._callback_said_stop = state.nit, self.wants_stop(state)
+            self._called_back_at = state.nit
+            self._callback_said_stop = self.wants_stop(state.with_unasked(self.unasked))
         if stop is None and self._callback_said_stop and state.nit >= self._called_back_at:
             return "stopped by the callback"
         if stop in (None, HALTED):

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Protocol
 
+from rayswarm.engine.evaluation.unasked import UnaskedPoints
 from rayswarm.engine.plan import Plan
 from rayswarm.engine.search.coordinator import Stretch
 from rayswarm.engine.snapshot import Snapshot
@@ -31,6 +32,7 @@ class Observer(Protocol):
     """The driver, as an executor knows it in the middle of a call."""
 
     log: EvaluationLog
+    unasked: UnaskedPoints
 
     def should_halt(self) -> bool:
         """Whether no further evaluation is to begin. Ask it several times a second."""

@@ -38,6 +38,15 @@ def merge_optima(
     return points[order], fitness[order]
 
 
+def with_better_champion(
+    plan: Plan, champion: Floats, merged: tuple[Floats, Floats]
+) -> tuple[Floats, Floats]:
+    """What `merge_optima` gave, with a point that beats them all and that no subswarm holds."""
+    points, fitness = merged
+    # A lone point is only the champion of before, and no optimum that a rule has reported.
+    return merge_optima(plan, champion, [(points, fitness) if len(points) > 1 else None])
+
+
 def _in_unit_cube(space: Space, points: Floats) -> Floats:
     """Search points that the objective cannot tell apart end in one place."""
     ranges = space.high - space.low

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rayswarm.engine.evaluation.cache import KnownPoints
 from rayswarm.engine.evaluation.log import Records
-from rayswarm.engine.optima import merge_optima
+from rayswarm.engine.evaluation.unasked import UnaskedPoints
+from rayswarm.engine.optima import merge_optima, with_better_champion
 from rayswarm.engine.plan import Plan
 from rayswarm.engine.snapshot import Snapshot, summaries_in
 from rayswarm.engine.tables import NewRows, Tables
@@ -59,12 +61,14 @@ class RunState:
     failures: Mapping[str, int] = field(default_factory=dict)  # By kind.
     examples: Mapping[str, Failure] = field(default_factory=dict)
     logged_x: Floats | None = None  # The best point, if only the log knows it.
+    unasked: UnaskedPoints = field(default_factory=UnaskedPoints)
 
     @classmethod
     def before_start(cls, plan: Plan) -> "RunState":
         no_outputs = np.full(len(plan.objective.outputs), np.nan)
         point = plan.objective.space.start_low
-        return cls(plan, [], _point_record(-1, NO_FITNESS, point, no_outputs))
+        state = cls(plan, [], _point_record(-1, NO_FITNESS, point, no_outputs))
+        return state._with_best_known()
 
     @classmethod
     def of_snapshot(
@@ -85,7 +89,19 @@ class RunState:
         x = best["point"].copy()
         point = self.plan.objective.space.encode(x[None])[0]
         champion = _point_record(best["swarm"], best["fitness"], point, best["outputs"])
-        return replace(self, champion=champion, logged_x=x)
+        found = self.found and with_better_champion(self.plan, champion, self.found)
+        return replace(self, champion=champion, logged_x=x, found=found)
+
+    def with_unasked(self, unasked: UnaskedPoints) -> "RunState":
+        """With the points that an `Optimizer` was told, even if too late for the search."""
+        state = replace(self, unasked=unasked)
+        return state._with_best_known() if unasked.extras else state
+
+    def _with_best_known(self) -> "RunState":
+        known = self.known
+        if known is None or self.plan.estimator is not None:  # One sample is no answer.
+            return self
+        return self.with_best_of(known)
 
     def with_later(self, records: Records | None) -> "RunState":
         """With the logged evaluations that the subswarms have not accounted for."""
@@ -108,11 +124,21 @@ class RunState:
         return state.with_best_of(table)
 
     @property
+    def known(self) -> KnownPoints | None:
+        """The points that cost no budget: those given as `known`, and then the told extras."""
+        blocks = [self.plan.known, *(extra.row for extra in self.unasked.extras)]
+        given = [block for block in blocks if block is not None and len(block)]
+        return np.concatenate(given, dtype=given[0].dtype) if given else None
+
+    @property
     def x(self) -> Floats:
-        if self.logged_x is not None:
-            return self.logged_x
-        space = self.plan.objective.space
-        return space.decode(self.champion[POINT : POINT + space.dim])
+        space, x = self.plan.objective.space, self.logged_x
+        if x is None:
+            x = space.decode(self.champion[POINT : POINT + space.dim])
+        return self._as_evaluated(x[None], self.champion[None, [VIOLATION, VALUE]])[0]
+
+    def _as_evaluated(self, points: Floats, fitness: Floats) -> Floats:
+        return self.unasked.as_evaluated(points, fitness if self.plan.estimator is None else None)
 
     @property
     def outputs(self) -> Floats:
@@ -200,7 +226,7 @@ class RunState:
         points = self.plan.objective.space.decode(points)
         if self.logged_x is not None:
             points[:1] = self.logged_x
-        return points, self.values(*fitness.T)
+        return self._as_evaluated(points, fitness), self.values(*fitness.T)
 
     def fraction(self, elapsed: float) -> float:
         """Of whichever limit will be reached first."""

@@ -1,52 +1,71 @@
 """A run in threads of the caller's process, which is ahead of the caller until it needs values."""
 
-import contextlib
-import json
+import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rayswarm.engine.evaluation.ask_tell import AskTell
 from rayswarm.engine.evaluation.cache import KnownPoints, no_known_points
 from rayswarm.engine.evaluation.log import Records
+from rayswarm.engine.evaluation.unasked import UnaskedPoint
 from rayswarm.engine.executor import Observer
 from rayswarm.engine.local import LocalExecutor, LocalTransport
 from rayswarm.engine.plan import Plan
 from rayswarm.engine.search.coordinator import Stretch
 from rayswarm.engine.search.messages import Report, Request
 from rayswarm.engine.snapshot import Snapshot
+from rayswarm.engine.storage.lock import locked
+from rayswarm.engine.storage.unasked_file import append_unasked
+from rayswarm.errors import RunError
+
+if TYPE_CHECKING:
+    from rayswarm.engine.result import Result
 
 # Past this many, subswarms share a thread, and then offer their points one after another.
 _MOST_THREADS = 64
-_UNASKED_FILE = "unasked.jsonl"
 
 
 class ThreadedExecutor(LocalExecutor):
-    """Lets all subswarms wait for an `AskTell` at once.
+    """Runs the driver and the subswarms in threads, so that all can wait for an `AskTell` at once.
 
-    Attributes:
-        unasked: Points that were told without being asked for, each with the iteration
-            after which the search takes it in.
+    The caller may look at the run, or add to it, only while it is at `rest`.
     """
 
     def __init__(self, directory: Path | None) -> None:
         self.evaluator = AskTell()
-        self.unasked: list[tuple[int, KnownPoints]] = []
         self.outcome: Future[Any] = Future()
-        self._file = directory and directory / _UNASKED_FILE
+        self.directory = directory
+        self._process = os.getpid()
+        self._adopted = 0  # How many of the extra points the search has taken in.
+        self._amended: Result | None = None  # With points that were told after the end.
+        self._stored_result: bytes | None = None  # `result.json` as this run left it.
         self._transport: _ThreadedTransport | None = None
+
+    @property
+    def is_forked_copy(self) -> bool:
+        """Then it has none of its threads, and its locks may be held for ever."""
+        return os.getpid() != self._process
+
+    @property
+    def next_iteration(self) -> int:
+        """The one that the subswarms are in the middle of."""
+        return self._coordinator.iteration + 1
 
     def begin(self, run: Callable[[], Any]) -> None:
         """Call `run`, which is to use this executor, in a thread."""
 
         def work() -> None:
             try:
-                self.outcome.set_result(run())
+                result = run()
+                self._stored_result = self._read_stored_result()
+                self.outcome.set_result(result)
             except BaseException as error:
                 self.outcome.set_exception(error)
             with self.evaluator.changed:
@@ -58,37 +77,73 @@ class ThreadedExecutor(LocalExecutor):
     def rest(self) -> None:
         """Wait until the run is over or needs more values. Hold `evaluator.changed`."""
         self.evaluator.changed.notify_all()
-        self.evaluator.changed.wait_for(
-            lambda: self.outcome.done() or (self._transport and self._transport.at_rest)
-        )
+        self.evaluator.changed.wait_for(lambda: self.outcome.done() or self._needs_values())
         if self.outcome.done():
             self.outcome.result()
 
+    def _needs_values(self) -> bool:
+        transport = self._transport
+        return transport is not None and transport.at_rest and not self.evaluator.closed
+
     def end(self) -> None:
+        if self.is_forked_copy:
+            return
         self.evaluator.close()
         # The garbage collector may call this from one of the run's own threads.
         if not threading.current_thread().name.startswith("rayswarm-"):
             self._thread.join()
 
-    def adopt(self, row: KnownPoints) -> None:
-        self.unasked.append(entry := (self._coordinator.iteration + 1, row))
-        if self._file:
-            with self._file.open("a") as file:
-                print(
-                    "\n" + json.dumps([entry[0], row.view(np.float64).tolist()]), end="", file=file
-                )
+    def add_unasked(self, points: list[UnaskedPoint]) -> None:
+        if self.directory and points:
+            append_unasked(self.directory, points)
+        for point in points:
+            self.observer.unasked.add(point)
+
+    def add_late(self, points: list[UnaskedPoint]) -> None:
+        """Points that come after the end still count for the result, also for the stored one."""
+        from rayswarm.engine.storage.run_directory import save
+
+        directory = self.directory
+        if directory is None:
+            return self._amend_result(points)
+        advice = "make it again with the same arguments, and tell that one"
+        if self.result().interrupted:
+            raise RunError(f"this Optimizer is closed, so it cannot store values; {advice}")
+        with locked(directory):
+            if self._read_stored_result() != self._stored_result:
+                raise RunError(f"{directory} has changed since this Optimizer ended; {advice}")
+            self._amend_result(points)
+            save(directory, self.result(), self.plan.objective.space)
+            self._stored_result = self._read_stored_result()
+
+    def result(self) -> "Result":
+        """The result, or the best so far."""
+        from rayswarm.engine.storage.run_directory import result_with_known
+
+        if not self.outcome.done():
+            return result_with_known(self.observer.so_far())
+        return self.outcome.result() if self._amended is None else self._amended
+
+    def _amend_result(self, points: list[UnaskedPoint]) -> None:
+        from rayswarm.engine.storage.run_directory import result_with_known
+
+        self.add_unasked(points)
+        before, self._amended = self.result(), result_with_known(self.observer.so_far())
+        for key in ("experiment", "evaluations", "redone_evals"):  # The state lacks these.
+            self._amended[key] = dict.get(before, key)
+
+    def _read_stored_result(self) -> bytes | None:
+        if self.directory is None or not (self.directory / "result.json").exists():
+            return None
+        return (self.directory / "result.json").read_bytes()
 
     def start(self, plan: Plan, snapshot: Snapshot | None, observer: Observer) -> None:
         self.plan, self.observer = plan, observer
-        nothing = no_known_points(plan.objective)
-        for line in (
-            self._file.read_text().split("\n") if self._file and self._file.exists() else ()
-        ):
-            with contextlib.suppress(ValueError):  # The last may be torn.
-                iteration, row = json.loads(line)
-                self.unasked.append((iteration, np.array(row).view(nothing.dtype)))
-        known = nothing if plan.known is None else plan.known
+        # With known points, even none, the subswarms have a cache for the extras to come.
+        known = no_known_points(plan.objective) if plan.known is None else plan.known
         super().start(replace(plan, longest_round=1, known=known), snapshot, observer)
+        if (earlier := self._take_extras(self._coordinator.iteration - 1)) is not None:
+            self._coordinator.remember(earlier)
 
     def transport(self, plan: Plan, observer: Observer) -> LocalTransport:
         def keep(records: Records) -> None:
@@ -100,10 +155,16 @@ class ThreadedExecutor(LocalExecutor):
         return self._transport
 
     def proceed(self, seconds: float) -> Stretch:
-        coordinator = self._coordinator
-        if due := [row for iteration, row in self.unasked if iteration == coordinator.iteration]:
-            coordinator.adopt(np.concatenate(due))
-        return coordinator.proceed(0.0)
+        if (due := self._take_extras(self._coordinator.iteration)) is not None:
+            self._coordinator.adopt(due)
+        return self._coordinator.proceed(0.0)
+
+    def _take_extras(self, iteration: int) -> KnownPoints | None:
+        """Those not taken before that are due by this iteration."""
+        waiting = self.observer.unasked.extras[self._adopted :]
+        due = [extra.row for extra in takewhile(lambda it: it.iteration <= iteration, waiting)]
+        self._adopted += len(due)
+        return np.concatenate(due) if due else None
 
     def close(self) -> None:
         self.evaluator.close()

@@ -22,6 +22,7 @@ from rayswarm.experiment.record import differences, holds_python_object
 from rayswarm.experiment.run import choose_executor, plan_of, resolved_record, scale_of
 from rayswarm.experiment.sizing import sized
 from rayswarm.experiment.stored_options import check_options, with_stored_options
+from rayswarm.experiment.told import is_told
 from rayswarm.experiment.validation import located
 
 if TYPE_CHECKING:
@@ -62,6 +63,11 @@ def resume(
     stored = checkpoint.experiment
     if stored is None:
         raise InputError(f"the checkpoint in {directory} does not say what was run")
+    if fun is None and is_told(stored):
+        raise InputError(
+            f"the values of this run are told to an Optimizer; to go on, make it again with the "
+            f"same arguments and out={str(directory)!r}"
+        )
     if finished := _experiment_in_result(directory):
         # It is older than the checkpoint if the run was moved, resumed and killed.
         finished = moved(finished, Path(stored.get("base_dir", ".")))

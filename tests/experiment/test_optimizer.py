@@ -1,6 +1,9 @@
 """Ask and tell."""
 
 import gc
+import multiprocessing
+import os
+import pickle
 import subprocess
 import sys
 import threading
@@ -11,6 +14,7 @@ from scipy.optimize import LinearConstraint
 
 import rayswarm
 from rayswarm import Optimizer
+from rayswarm.cli.standing import standing
 from rayswarm.experiment.presets import preset_names
 from tests.released import ALGORITHMS, digest
 
@@ -99,6 +103,7 @@ os._exit(0)
 """
 
 
+@pytest.mark.slow
 def test_a_new_process_hands_out_the_points_still_open(tmp_path):
     still_open = subprocess.check_output([sys.executable, "-c", FIRST_PROCESS, tmp_path], text=True)
     options = {"algorithm": "mpso", "seed": 1, "max_evals": 300}
@@ -108,6 +113,109 @@ def test_a_new_process_hands_out_the_points_still_open(tmp_path):
     optimizer.tell(points, [ripple(x) for x in points])
     expected = rayswarm.minimize(ripple, BOUNDS, executor="local", **options)
     assert digest(finish(optimizer)) == digest(rayswarm.load(tmp_path)) == digest(expected)
+
+
+def test_async_goes_on_without_a_straggler_also_in_a_new_process(tmp_path):
+    options = {"max_evals": 48, "parallel": 8, "mode": "async", "seed": 1, "out": tmp_path}
+    optimizer = Optimizer(BOUNDS, **options)
+    (straggler,), told = optimizer.ask(1), []
+    while len(points := optimizer.ask(1)):
+        if points[0].tolist() != straggler.tolist():
+            optimizer.tell(points, [ripple(points[0])])
+            told.append(points[0].tolist())
+            if len(told) == 20:
+                optimizer.close()
+                optimizer = Optimizer(BOUNDS, **options)
+    assert len(np.unique(told, axis=0)) == len(told) == 47
+    assert optimizer.pending.tolist() == [straggler.tolist()]
+    optimizer.tell(straggler, -1.0)
+    assert optimizer.done
+    assert (optimizer.result().nfev, optimizer.result().fun) == (48, -1)
+
+
+def test_values_are_on_the_disk_itself_when_tell_returns(tmp_path, monkeypatch):
+    synced = {}
+
+    def fsync(descriptor):
+        synced[os.fstat(descriptor).st_ino] = os.fstat(descriptor).st_size
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    with Optimizer(BOUNDS, algorithm="islands", seed=1, out=tmp_path) as optimizer:
+        for count, point in enumerate(optimizer.ask(3), 1):
+            optimizer.tell([point, point / 3], [1.0, 2.0])
+            stored = rayswarm.load(tmp_path)
+            assert len(stored.evaluations) == len(stored.known) == count
+            for name in ("evaluations.log", "unasked.jsonl"):
+                status = (tmp_path / name).stat()
+                assert synced[status.st_ino] == status.st_size
+
+
+@pytest.mark.parametrize("ending", ["closed", "finished", "told after the end"])
+def test_an_unasked_point_is_in_the_stored_run(tmp_path, ending):
+    options = {"algorithm": "pso", "max_evals": 60, "seed": 1, "target": 0, "out": tmp_path}
+    with Optimizer(BOUNDS, **options) as optimizer:
+        if ending == "told after the end":
+            assert not finish(optimizer).success
+        optimizer.tell([0, 0, 0], 0.0)
+        if ending == "finished":
+            finish(optimizer)
+    for result in (optimizer.result(), rayswarm.load(tmp_path)):
+        assert (result.fun, result.x.tolist()) == (0, [0, 0, 0])
+        assert result.known["fun"].tolist() == result.optima["fun"].tolist() == [0]
+        assert result.success == (ending != "closed")
+        assert len(result.evaluations) == result.nfev
+    assert rayswarm.minimize(ripple, BOUNDS, known=tmp_path, algorithm="pso", max_evals=3).fun == 0
+
+
+def test_one_that_cannot_store_a_value_refuses_it(tmp_path):
+    options = {"algorithm": "pso", "max_evals": 60, "seed": 1, "out": tmp_path}
+    with Optimizer(BOUNDS, **options) as closed:
+        points = closed.ask()
+    with pytest.raises(rayswarm.RunError, match=r"is closed.*make it again"):
+        closed.tell(points, map(ripple, points))
+    finish(outdated := Optimizer(BOUNDS, **options))
+    finish(Optimizer(BOUNDS, **options | {"max_evals": 90}))
+    with pytest.raises(rayswarm.RunError, match="has changed since"):
+        outdated.tell([0, 0, 0], 0.0)
+    assert rayswarm.load(tmp_path).nfev == 90
+
+
+def test_a_noisy_run_takes_fresh_samples_at_told_points():
+    noise = np.random.default_rng(0)
+    optimizer = Optimizer([(0, 1)], integrality=True, noisy=True, max_evals=20, seed=1)
+    first_wave = optimizer.ask()
+    optimizer.tell(first_wave, noise.normal(size=len(first_wave)))
+    optimizer.tell([[0], [1]] * 4, -100 - noise.random(8))
+    result = finish(optimizer, lambda x: noise.normal())
+    assert result.known is not None
+    assert result.nfev == 20
+    assert abs(result.fun) < 5
+
+
+def test_status_and_resume_say_how_to_go_on(tmp_path):
+    Optimizer(BOUNDS, algorithm="pso", out=tmp_path).close()
+    assert "same Optimizer again" in standing(tmp_path)[0]
+    with pytest.raises(rayswarm.InputError, match="told to an Optimizer; to go on, make it again"):
+        rayswarm.resume(tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_pickled_or_forked_copy_is_refused_and_does_no_harm():
+    def tell_in_child():
+        with pytest.raises(rayswarm.RunError, match="forked process"):
+            optimizer.tell(points, map(ripple, points))
+        optimizer.close()
+
+    optimizer = Optimizer(BOUNDS, algorithm="pso", max_evals=10)
+    points = optimizer.ask()
+    with pytest.raises(TypeError, match="give it out="):
+        pickle.dumps(optimizer)
+    child = multiprocessing.get_context("fork").Process(target=tell_in_child)
+    child.start()
+    child.join()
+    assert child.exitcode == 0
+    optimizer.tell(points, map(ripple, points))
+    assert optimizer.done
 
 
 def test_an_abandoned_one_leaves_no_thread():

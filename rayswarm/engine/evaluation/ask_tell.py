@@ -8,57 +8,71 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rayswarm.engine.evaluation.batch import NODE, Batch, Halted, Part
+from rayswarm.engine.evaluation.batch import Batch, Halted, Part
 from rayswarm.engine.evaluation.cache import keys_of
 from rayswarm.numerics.arrays import Floats
-from rayswarm.problems.objective import Failure
 
 
 @dataclass(eq=False)
-class _Open:
-    """A batch whose subswarm waits."""
+class Question:
+    """A point whose value a subswarm waits for."""
 
-    batch: Batch
-    unasked: deque[int]
-    untold: dict[bytes, list[int]]  # Rows, by point.
-    asked_at: dict[int, float] = field(default_factory=dict)
-    told: deque[Part] = field(default_factory=deque)
+    swarm: int
+    point: Floats
+    key: bytes
+    row: int = 0  # In the subswarm's present batch.
+    asked_at: float | None = None  # When this process handed it out, by `time.time`.
+    inherited: bool = False  # An earlier process may have handed it out.
+
+    @property
+    def may_be_out(self) -> bool:
+        return self.asked_at is not None or self.inherited
+
+
+@dataclass(eq=False)
+class _Desk:
+    """Where one subswarm leaves its questions and picks up the answers."""
+
+    questions: dict[int, Question] = field(default_factory=dict)  # By row.
+    to_hand_out: deque[Question] = field(default_factory=deque)
+    answers: deque[Part] = field(default_factory=deque)
     waiting: bool = False
 
 
 class AskTell:
-    """Subswarms call `evaluate` from their threads. Hold `changed` for all else but `close`."""
+    """Lets the subswarms wait, each in its thread, while the caller evaluates their points.
+
+    Subswarms call `evaluate`. The caller holds `changed` for everything else but `close`.
+    """
 
     def __init__(self) -> None:
         self.changed = threading.Condition()
         self.closed = False
-        self._open: dict[int, _Open] = {}  # By subswarm.
+        self._desks: dict[int, _Desk] = {}  # By subswarm.
+        self._by_key: dict[bytes, list[Question]] = {}
 
     @property
     def waiting(self) -> int:
         """How many subswarms can do nothing until they are told more."""
-        return sum(each.waiting and not each.told for each in self._open.values())
+        return sum(desk.waiting and not desk.answers for desk in self._desks.values())
 
     def evaluate(self, batch: Batch) -> Iterator[Part]:
-        own = _Open(batch, deque(range(len(batch.points))), {})
-        for row, key in enumerate(keys_of(batch.points)):
-            own.untold.setdefault(key, []).append(row)
         with self.changed:
-            self._open[batch.swarm] = own
-        try:
-            while own.untold or own.told:
-                with self.changed:
-                    own.waiting = True
-                    self.changed.notify_all()
-                    self.changed.wait_for(lambda: own.told or self.closed)
-                    own.waiting = False
-                    if not own.told:
-                        raise Halted
-                    part = own.told.popleft()
-                yield part
-        finally:
+            desk = self._post(batch)
+        missing = min(batch.enough or len(batch.points), len(batch.points))
+        while True:
             with self.changed:
-                del self._open[batch.swarm]
+                if missing <= 0 and not desk.answers:
+                    return
+                desk.waiting = True
+                self.changed.notify_all()
+                self.changed.wait_for(lambda: desk.answers or self.closed)
+                desk.waiting = False
+                if not desk.answers:
+                    raise Halted
+                part = desk.answers.popleft()
+            missing -= 1
+            yield part
 
     def close(self) -> None:
         """Halt the subswarms that wait."""
@@ -69,32 +83,53 @@ class AskTell:
     def ask(self, most: float) -> list[Floats]:
         """Points that have not been handed out yet."""
         points: list[Floats] = []
-        for _, each in sorted(self._open.items()):
-            while each.unasked and len(points) < most:
-                each.asked_at[row := each.unasked.popleft()] = time.time()
-                points.append(each.batch.points[row].copy())
+        if self.closed:
+            return points
+        for _, desk in sorted(self._desks.items()):
+            while desk.to_hand_out and len(points) < most:
+                question = desk.to_hand_out.popleft()
+                if question.row in desk.questions:  # Or it was answered without being asked.
+                    question.asked_at = time.time()
+                    points.append(question.point.copy())
         return points
 
-    def pending(self) -> list[Floats]:
-        """Points that were handed out and have no value yet."""
-        batches = (each for _, each in sorted(self._open.items()))
-        return [each.batch.points[row].copy() for each in batches for row in each.asked_at]
+    def questions(self) -> list[Question]:
+        """All that have no answer yet, by subswarm and row."""
+        desks = [] if self.closed else sorted(self._desks.items())
+        return [question for _, desk in desks for question in desk.questions.values()]
 
-    def tell(self, point: Floats, fitness: Floats, failure: Failure | None) -> bool:
-        """False if no subswarm waits for this point."""
+    def questions_at(self, point: Floats) -> list[Question]:
+        """Those of `questions` that are about this very point."""
         (key,) = keys_of(point[None])
-        wanting = [each for each in self._open.values() if key in each.untold]
-        if not wanting:
-            return False
-        each = max(wanting, key=lambda each: each.untold[key][0] in each.asked_at)
-        row, now = each.untold[key].pop(0), time.time()
-        if not each.untold[key]:
-            del each.untold[key]
-        if row not in each.asked_at:  # It was handed out by an earlier process.
-            each.unasked.remove(row)
-        began, failures = each.asked_at.pop(row, now), {} if failure is None else {0: failure}
-        outputs = np.empty((1, 0))
-        each.told.append(
-            Part(np.array([row]), fitness[None], outputs, failures, began, [now], NODE)
-        )
-        return True
+        return [] if self.closed else self._by_key.get(key, [])
+
+    def answer(self, question: Question, result: Part) -> None:
+        """`result` has one row. Its time is counted from when the point was handed out."""
+        self._withdraw(question)
+        now, rows = time.time(), np.array([question.row])
+        part = result._replace(rows=rows, began=question.asked_at or now, ends=[now])
+        self._desks[question.swarm].answers.append(part)
+
+    def _post(self, batch: Batch) -> _Desk:
+        """In `mode: async`, points of the last batch may still be out. They stay so."""
+        earlier: dict[bytes, list[Question]] = {}
+        for question in list(self._desks.get(batch.swarm, _Desk()).questions.values()):
+            earlier.setdefault(question.key, []).append(question)
+            self._withdraw(question)
+        desk = self._desks[batch.swarm] = _Desk()
+        for row, key in enumerate(keys_of(batch.points)):
+            if earlier.get(key):
+                question = earlier[key].pop(0)
+            else:
+                question = Question(batch.swarm, batch.points[row].copy(), key)
+            question.row, desk.questions[row] = row, question
+            self._by_key.setdefault(key, []).append(question)
+            if question.asked_at is None:
+                desk.to_hand_out.append(question)
+        return desk
+
+    def _withdraw(self, question: Question) -> None:
+        del self._desks[question.swarm].questions[question.row]
+        self._by_key[question.key].remove(question)
+        if not self._by_key[question.key]:
+            del self._by_key[question.key]

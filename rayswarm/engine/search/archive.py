@@ -22,7 +22,7 @@ class Archive:
         self._plan, self._groups = plan, groups
         self._cached = [no_known_points(plan.objective)]
         self._cached_count = 0
-        self._given_count = 0 if plan.known is None else len(set(keys_of(plan.known["point"])))
+        self._given = set() if plan.known is None else set(keys_of(plan.known["point"]))
         self._untaught: list[KnownPoints] = []
         self._last_new = 0  # The last iteration that found a new point.
         if plan.evaluates_in_turn:
@@ -38,10 +38,16 @@ class Archive:
             for group in self._groups.every:
                 self._groups.queue(group, SubswarmGroup.teach, known)
 
+    def count_as_given(self, known: KnownPoints) -> None:
+        """These need no evaluation, which matters where the points can run out."""
+        if self._plan.evaluates_in_turn:
+            evaluated = keys_of(np.concatenate(self._cached)["point"])
+            self._given |= set(keys_of(known["point"])).difference(evaluated)
+
     def reason_to_stop(self, iteration: int) -> str | None:
         if not self._plan.cache:
             return None
-        if self._cached_count + self._given_count >= self._plan.objective.space.count:
+        if self._cached_count + len(self._given) >= self._plan.objective.space.count:
             return "every point has been evaluated"
         if iteration - self._last_new >= _MOST_IDLE_ITERATIONS:
             return f"found no new point in {_MOST_IDLE_ITERATIONS:,} iterations"

@@ -112,11 +112,20 @@ class Coordinator:
 
     def adopt(self, known: KnownPoints) -> None:
         """Between two rounds, take in points whose values are known."""
+        self.remember(known)
         for group in self._groups.every:
-            self._groups.queue(group, SubswarmGroup.remember, known)
             self._groups.queue(group, SubswarmGroup.teach, known)
         self._groups.spend(1, 0, SubswarmGroup.take_best, known)
         self._groups.flush()
+
+    def remember(self, known: KnownPoints) -> None:
+        """Have these points answered for free. No snapshot holds that, so repeat it after one."""
+        if self._plan.estimator is not None:  # A noisy run needs fresh samples.
+            return
+        for group in self._groups.every:
+            self._groups.queue(group, SubswarmGroup.remember, known)
+        if self._archive:
+            self._archive.count_as_given(known)
 
     def spent(self) -> int:
         """The evaluations made or under way."""

@@ -240,6 +240,8 @@ class SubswarmGroup:
         """Put the first subswarm's worst particle at the best of these points, if it gains."""
         update_summaries(self.members.swarms)
         best, subswarm = known[ranking(known["fitness"])[0]], self._with_budget(0)
+        if subswarm.retuned.get("measuring"):  # A noisy run has chosen its answer.
+            return
         if tuple(best["fitness"]) < (subswarm.status.lead_violation, subswarm.status.lead):
             subswarm.relocate(subswarm.space.encode(best["point"][None].copy()), "worst", np.nan, 0)
 

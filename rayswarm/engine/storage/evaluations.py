@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 from rayswarm.engine.evaluation.cache import KnownPoints
 from rayswarm.engine.evaluation.log import Records, record_type
 from rayswarm.engine.plan import Plan
+from rayswarm.engine.state import RunState
 from rayswarm.engine.storage.evaluation_log import frames
 from rayswarm.engine.storage.files import replacing, write_atomically
 from rayswarm.numerics.arrays import Ints
@@ -47,9 +48,9 @@ def known_frame(rows: KnownPoints | None, plan: Plan) -> pd.DataFrame | None:
     return pa.table(_point_columns(rows, plan)).to_pandas()
 
 
-def read_evaluations(file: IO[bytes], plan: Plan, earlier: Path | None = None) -> pd.DataFrame:
+def read_evaluations(file: IO[bytes], state: RunState, earlier: Path | None = None) -> pd.DataFrame:
     """`earlier` is the table that this run wrote when it ended before."""
-    frame = pa.concat_tables(_tables(file, plan)).to_pandas()
+    frame = pa.concat_tables(_tables(file, state)).to_pandas()
     if earlier is None or not _has_more(earlier, file):
         return frame
     before = pd.read_parquet(earlier)
@@ -57,7 +58,7 @@ def read_evaluations(file: IO[bytes], plan: Plan, earlier: Path | None = None) -
     return frame.assign(number=np.arange(len(frame)))
 
 
-def write_evaluations(file: IO[bytes], plan: Plan, path: Path, resumed: bool) -> None:
+def write_evaluations(file: IO[bytes], state: RunState, path: Path, resumed: bool) -> None:
     """Rows at `path` that the log lacks are never lost, for the log may have been damaged."""
     if _has_more(path, file):
         if resumed:
@@ -65,12 +66,12 @@ def write_evaluations(file: IO[bytes], plan: Plan, path: Path, resumed: bool) ->
                 f"the log of evaluations is damaged, so earlier rows are taken from {path}",
                 stacklevel=2,
             )
-            write_atomically(path, read_evaluations(file, plan, path).to_parquet(index=False))
+            write_atomically(path, read_evaluations(file, state, path).to_parquet(index=False))
             return
         names = (path.with_stem(f"{path.stem}.{number}") for number in itertools.count(1))
         path.replace(kept := next(name for name in names if not name.exists()))
         warnings.warn(f"{path} had rows that the log lacks; it is kept as {kept}", stacklevel=2)
-    tables = _tables(file, plan)
+    tables = _tables(file, state)
     first = next(tables)
     with replacing(path) as draft, pq.ParquetWriter(draft, first.schema) as writer:
         writer.write_table(first)
@@ -88,12 +89,13 @@ def _has_more(path: Path, file: IO[bytes]) -> bool:
     return not np.isin(stored, np.concatenate([stored[:0], *logged])).all()
 
 
-def _tables(file: IO[bytes], plan: Plan) -> Iterator[pa.Table]:
+def _tables(file: IO[bytes], state: RunState) -> Iterator[pa.Table]:
     """At least one, in an order that does not depend on which evaluation finished first."""
     # The lowest iteration in each frame and in all that follow it.
     lowest = np.array([records.table["iteration"].min() for records, _ in frames(file)])
     to_come = np.append(np.minimum.accumulate(lowest[::-1])[::-1][1:], np.inf)
-    row_type = record_type(plan.objective.space.dim, len(plan.objective.outputs))
+    objective = state.plan.objective
+    row_type = record_type(objective.space.dim, len(objective.outputs))
     pending = [Records(np.empty(0, row_type), [], {})]
     size = count = 0
     for limit, (records, _) in zip(to_come, frames(file), strict=False):
@@ -102,18 +104,19 @@ def _tables(file: IO[bytes], plan: Plan) -> Iterator[pa.Table]:
         if size >= _CHUNK:
             joined = Records.joined(pending)
             complete = joined.table["iteration"] < limit
-            table = _table(joined.where(complete), plan, count)
+            table = _table(joined.where(complete), state, count)
             yield table
             pending, size, count = [joined.where(~complete)], 0, count + len(table)
-    yield _table(Records.joined(pending), plan, count)
+    yield _table(Records.joined(pending), state, count)
 
 
-def _table(records: Records, plan: Plan, first: int) -> pa.Table:
+def _table(records: Records, state: RunState, first: int) -> pa.Table:
     keys = np.column_stack([records.table[field] for field in ("number", "swarm", "iteration")])
     order = np.lexsort(keys.T)
     # An evaluation that was repeated after a failure counts once.
     last = np.diff(keys[order], axis=0, append=[[-1] * 3]).any(axis=1)
     rows, nodes, failures = records.take(order[last])
+    rows["point"] = state.unasked.as_evaluated(rows["point"], rows["fitness"])
     status = np.where(rows["fitness"][:, 0] < np.inf, "ok", "nan").astype(object)
     errors = np.full(len(rows), None)
     for row, failure in failures.items():
@@ -123,7 +126,7 @@ def _table(records: Records, plan: Plan, first: int) -> pa.Table:
         {
             "number": first + np.arange(len(rows)),
             "swarm": rows["swarm"].astype(np.int64),
-            **_point_columns(rows, plan),
+            **_point_columns(rows, state.plan),
             "status": pa.array(status, pa.string()),
             "error": pa.array(errors, pa.string()),
             "began": pa.array(_microseconds(rows), pa.timestamp("us", "UTC")),

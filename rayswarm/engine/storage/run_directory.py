@@ -34,6 +34,7 @@ from rayswarm.engine.storage.files import (
 )
 from rayswarm.engine.storage.outline import stand_in
 from rayswarm.engine.storage.status_file import StatusFile, read_status
+from rayswarm.engine.storage.unasked_file import read_unasked
 from rayswarm.errors import InputError
 from rayswarm.problems.named import stored_params
 from rayswarm.problems.options import container_in
@@ -52,20 +53,26 @@ def finish(
     log: IO[bytes] | None,
 ) -> Result:
     """The result of a run that has ended, which is stored if the run has a directory."""
-    result = result_of(state, experiment)
-    result["known"] = known_frame(state.plan.known, state.plan)
+    result = result_with_known(state, experiment)
     if directory:
         ended_before = (directory / "result.json").exists()
         if log:
-            write_evaluations(log, state.plan, directory / FILE, ended_before)
+            write_evaluations(log, state, directory / FILE, ended_before)
             _warn_if_incomplete(directory / FILE, result.nfev)
         if log or (ended_before and (directory / FILE).exists()):
             result[_EVALUATIONS] = _stored_evaluations(directory)
     elif log:
-        result[_EVALUATIONS] = read_evaluations(log, state.plan)
+        result[_EVALUATIONS] = read_evaluations(log, state)
     if directory:
         save(directory, result, state.plan.objective.space)
         StatusFile(directory).remove()
+    return result
+
+
+def result_with_known(state: RunState, experiment: dict[str, Any] | None = None) -> Result:
+    """The result with all its frames but `evaluations`."""
+    result = result_of(state, experiment)
+    result["known"] = known_frame(state.known, state.plan)
     return result
 
 
@@ -170,19 +177,17 @@ def _unfinished(directory: Path, evaluations: bool) -> Result:
     saved = read_checkpoint(directory)
     if saved.outline is None:
         raise InputError(f"the run in {directory} has not finished; resume it")
-    plan, log = stand_in(saved.outline), directory / evaluation_log.FILE
+    plan, log = replace(stand_in(saved.outline), known=saved.known), directory / evaluation_log.FILE
     state = RunState.of_snapshot(plan, saved.snapshot, saved.tables)
-    if saved.snapshot is None and saved.known is not None:
-        state = state.with_best_of(saved.known)
     state = state.with_later(evaluation_log.read_after(log, evals_in(saved.snapshot)))
     state = replace(state, stop="unfinished", redone_evals=saved.redone_evals)
-    result = result_of(state, saved.experiment)
+    state = state.with_unasked(read_unasked(directory, plan.objective))
+    result = result_with_known(state, saved.experiment)
     result.update(finished=False, success=False, versions=library_versions())
-    result["known"] = known_frame(saved.known, plan)
     if evaluations and log.exists():
         with log.open("rb") as file:
             earlier = directory / FILE if (directory / "result.json").exists() else None
-            result[_EVALUATIONS] = read_evaluations(file, plan, earlier)
+            result[_EVALUATIONS] = read_evaluations(file, state, earlier)
     _restore_containers(result)
     return result
 

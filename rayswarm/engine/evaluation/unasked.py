@@ -1,0 +1,52 @@
+"""Points that somebody evaluated although the search had not asked for them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rayswarm.engine.evaluation.cache import KnownPoints, keys_of
+from rayswarm.numerics.arrays import Floats
+
+
+class UnaskedPoint(NamedTuple):
+    """One point and what came of it."""
+
+    iteration: int  # After which the search takes it in, if it is an extra.
+    row: KnownPoints  # Of length 1.
+    instead_of: Floats | None = None  # The asked point that it answers.
+
+
+class UnaskedPoints:
+    """What an `Optimizer` was told beyond its own points. For any other run it is empty.
+
+    An *extra* answers no question, and is taken in like a known point. A *substitute* is what a lab
+    could set in place of an asked point. The search and its log know only the asked point, with the
+    substitute's value, so whatever is shown to the user goes through `as_evaluated`.
+    """
+
+    def __init__(self) -> None:
+        self.extras: list[UnaskedPoint] = []
+        self._substitutes: dict[bytes, list[KnownPoints]] = {}  # By the key of the asked point.
+
+    def add(self, point: UnaskedPoint) -> None:
+        if point.instead_of is None:
+            self.extras.append(point)
+        else:
+            (key,) = keys_of(point.instead_of[None])
+            self._substitutes.setdefault(key, []).append(point.row)
+
+    def as_evaluated(self, points: Floats, fitness: Floats | None) -> Floats:
+        """`(k, D)` asked points, each replaced by its substitute if it had one.
+
+        Args:
+            fitness: `(k, 2)`, which tells apart the answers to a point that was asked for twice.
+                With None, as for a mean of samples, the last substitute is taken.
+        """
+        if not self._substitutes:
+            return points
+        points = np.array(points)
+        for at, key in enumerate(keys_of(points)):
+            for row in self._substitutes.get(key, ()):
+                if fitness is None or (row["fitness"] == fitness[at]).all():
+                    points[at] = row["point"][0]
+        return points

@@ -1,0 +1,122 @@
+"""Reads the points and values that are passed to `Optimizer.tell`."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from rayswarm.engine.evaluation.ask_tell import Question
+from rayswarm.engine.evaluation.batch import Part, evaluate_part
+from rayswarm.engine.evaluation.cache import GIVEN, known_points
+from rayswarm.engine.evaluation.unasked import UnaskedPoint
+from rayswarm.errors import InputError
+from rayswarm.experiment.record import PYTHON_OBJECT
+from rayswarm.experiment.rounding import Rounding
+from rayswarm.numerics.arrays import Floats
+from rayswarm.problems.named import rows_of
+from rayswarm.problems.objective import Failure, Objective
+from rayswarm.problems.space import Space
+
+# Warnings point past this module and `Optimizer`, at the caller's line.
+_CALLER = 5
+
+
+def told(x: Any) -> float:
+    """Stands for the objective in the stored experiment."""
+    raise NotImplementedError("the values of this run are told to an Optimizer")
+
+
+def is_told(experiment: dict[str, Any] | None) -> bool:
+    """Whether a stored experiment is that of an `Optimizer`."""
+    return (experiment or {}).get("problem", {}).get("objective") == {PYTHON_OBJECT: told.__name__}
+
+
+class Told(NamedTuple):
+    """One told point, checked and ready to be stored."""
+
+    point: Floats  # Where the value counts as measured.
+    result: Part  # Of one row.
+    question: Question | None  # The one that it answers.
+    digest: int  # The same if the same point and value are told again.
+
+    @classmethod
+    def of(cls, objective: Objective, row: Floats, value: Any, question: Question | None) -> Self:
+        point = _where_measured(row, question, objective.space)
+        result = _result_at(point, value, objective)
+        return cls(point, result, question, hash((row.tobytes(), result.fitness.tobytes())))
+
+    @property
+    def is_unasked(self) -> bool:
+        return self.question is None or not np.array_equal(self.point, self.question.point)
+
+    def as_unasked(self, iteration: int) -> UnaskedPoint:
+        row = known_points(GIVEN, self.point[None], self.result.fitness, self.result.outputs)
+        return UnaskedPoint(iteration, row, None if self.question is None else self.question.point)
+
+
+def is_one_value(values: Any) -> bool:
+    return isinstance(values, Mapping | str) or not np.iterable(values)
+
+
+def read_points(points: Any, space: Space) -> Floats:
+    """One point or several, which `by_labels` has ordered, as `(k, D)`.
+
+    They may be outside the bounds, since rounding can take them there.
+    """
+    if np.iterable(points) and not isinstance(points, Mapping):
+        points = list(points)
+        if not points:
+            return np.empty((0, space.dim))
+    rows, far = rows_of(points, space), np.full(space.dim, np.inf)
+    try:
+        return replace(space, true_low=-far, true_high=far).read_start_points(rows)
+    except InputError:
+        return _checked(rows, space)  # It fails too, and names the real bounds.
+
+
+def _where_measured(told: Floats, question: Question | None, space: Space) -> Floats:
+    """The point inside the bounds to which a told value belongs."""
+    rounding = Rounding(space)
+    if question is not None and rounding.is_same(told, question.point):
+        return question.point
+    point = np.clip(told, space.true_low, space.true_high)
+    if not (rounding.has_six_digits if question is None else rounding.is_rounded)(told, point):
+        _checked(told, space)
+    point = np.where(space.integrality, np.floor(point + 0.5), point)
+    if not rounding.has_six_digits(told, point):
+        warnings.warn(
+            "a told point is outside the bounds, or not whole where it must be, and its value "
+            "counts for the nearest point that is allowed; give bounds that hold what you can set",
+            stacklevel=_CALLER,
+        )
+    # The search must be able to come to an extra, and on a log scale it misses some last digits.
+    return space.decode(space.encode(point)) if question is None else point
+
+
+def _result_at(point: Floats, value: Any, objective: Objective) -> Part:
+    """What `minimize` would make of this value, with the constraints at the point."""
+    failure = _failure_in(value)
+    if failure is not None:
+        value = dict.fromkeys(objective.outputs, math.nan) if objective.outputs else math.nan
+    part, error = evaluate_part(replace(objective, function=lambda _: value), point[None], 0, 0.0)
+    if error is not None:
+        raise error
+    return part if failure is None else part._replace(failures={0: failure})
+
+
+def _failure_in(value: Any) -> Failure | None:
+    if isinstance(value, Failure):
+        return value
+    if isinstance(value, BaseException):
+        return Failure.of(value)
+    return Failure("Failed", "no value was told", "") if value is None else None
+
+
+def _checked(points: Any, space: Space) -> Floats:
+    try:
+        return space.read_start_points(points)
+    except InputError as error:
+        raise InputError(str(error).replace("x0 ", "a point ", 1)) from None
