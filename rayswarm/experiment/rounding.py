@@ -9,6 +9,8 @@ from rayswarm.problems.space import Space
 
 # A point that has moved by less than this share of each range is still itself.
 _NEGLIGIBLE = 1e-6
+# Text and single precision keep finer digits than this share of a range.
+_DELIBERATE = 2e-5
 # A round number says little about how it was rounded, so no rounding is taken to move a variable
 # by more than this share of its range.
 _COARSEST = 0.05
@@ -45,14 +47,22 @@ class Rounding:
         """Whether it is a rounding that kept at least so many."""
         return self._is_within(told, asked, np.zeros(len(told)))
 
+    def is_coarse(self, told: Floats, asked: Floats) -> bool:
+        """Whether it has so few digits that it was set so, however near the one asked point is."""
+        moved = told != asked
+        return bool((_largest_errors(told[moved]) > _DELIBERATE * self._ranges[moved]).all())
+
     def distance(self, told: Floats, asked: Floats) -> Floats:
         """The largest difference in a variable, as a share of its range."""
         return (np.abs(asked - told) / self._widths).max(axis=-1)
 
     def _is_within(self, told: Floats, asked: Floats, coarsest: Floats) -> Bools:
-        by_digits = np.array([_largest_error(number) for number in told.tolist()])
-        reach = np.minimum(by_digits, np.maximum(coarsest, _SIX_DIGITS * np.abs(told)))
+        reach = np.minimum(_largest_errors(told), np.maximum(coarsest, _SIX_DIGITS * np.abs(told)))
         return (np.abs(asked - told) <= reach).all(axis=-1) | self.is_same(told, asked)
+
+
+def _largest_errors(numbers: Floats) -> Floats:
+    return np.array([_largest_error(number) for number in numbers.tolist()])
 
 
 def _largest_error(number: float) -> float:

@@ -80,8 +80,12 @@ def read_points(points: Any, space: Space) -> Floats:
 def _where_measured(told: Floats, question: Question | None, space: Space) -> Floats:
     """The point inside the bounds to which a told value belongs."""
     rounding = Rounding(space)
-    if question is not None and rounding.is_same(told, question.point):
-        return question.point
+    if question is not None:
+        asked = question.point
+        if np.array_equal(told, asked):
+            return asked
+        if rounding.is_same(told, asked) and not rounding.is_coarse(told, asked):
+            return asked
     point = np.clip(told, space.true_low, space.true_high)
     if not (rounding.has_six_digits if question is None else rounding.is_rounded)(told, point):
         _checked(told, space)

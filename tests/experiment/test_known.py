@@ -217,3 +217,12 @@ def test_a_noisy_run_samples_known_points_again():
     )
     assert result.nfev == 60
     assert abs(result.fun - result.params["level"]) < 4 * result.fun_stderr
+
+
+def test_a_search_that_meets_only_known_points_says_so():
+    known = [[0], [1]], [1.0, 2.0]
+    result = rayswarm.minimize(
+        sum, [(0, 1)], integrality=True, algorithm="pso", known=known, max_evals=2, seed=1
+    )
+    assert (result.nfev, result.fun) == (0, 1)
+    assert "keep to known points" in result.message

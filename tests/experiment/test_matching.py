@@ -96,6 +96,14 @@ def test_named_variables_are_rounded_and_constraints_hold_where_it_was_evaluated
     assert result.violation == pytest.approx(0.004)
 
 
+def test_the_answer_is_the_asked_point_only_if_the_told_one_kept_its_digits():
+    for told, expected in [(1.23, 1.23), (1.230001, 1.2300012)]:
+        optimizer = Optimizer([(-5, 5)], x0=[1.2300012], **SMALL)
+        optimizer.ask(1)
+        optimizer.tell([told], 1.0)
+        assert (optimizer.result().nfev, optimizer.result().x[0]) == (1, expected)
+
+
 def test_a_point_that_is_near_and_no_rounding_answers_nothing():
     optimizer = Optimizer(BOX, x0=[1.01, 2.01], **SMALL)
     optimizer.tell([1, 2], 5.0)  # Nobody has seen the point yet.

@@ -82,6 +82,7 @@ class Coordinator:
         self._round_length = 1  # The iterations that take about `_round_seconds`.
         self._round_seconds = _ROUND_SECONDS * min(transport.shifts, _MOST_SHIFTS)
         self._logged_migrations = 0
+        self._has_free_points = plan.known is not None and len(plan.known) > 0
         self._check_every = 0
         if plan.has_callback or plan.target is not None or plan.stall is not None:
             usual = _ITERATIONS_PER_COMPILED_CHECK if plan.objective.native() else 1
@@ -122,6 +123,7 @@ class Coordinator:
         """Have these points answered for free. No snapshot holds that, so repeat it after one."""
         if self._plan.estimator is not None:  # A noisy run needs fresh samples.
             return
+        self._has_free_points = True
         for group in self._groups.every:
             self._groups.queue(group, SubswarmGroup.remember, known)
         if self._archive:
@@ -275,5 +277,7 @@ class Coordinator:
         if now >= plan.last_iteration:
             if plan.max_iter is not None:
                 return "reached max_iter"
+            if self._has_free_points:
+                return "the particles keep to known points or outside the bounds"
             return "the particles keep outside the bounds, where they are not evaluated"
         return None

@@ -1,0 +1,130 @@
+"""A case of the combination test, and the plain model of its objective."""
+
+import math
+import random
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from rayswarm import Choice, Integer
+
+
+@dataclass
+class Case:
+    """What the features have drawn. The defaults are a run with none of them.
+
+    A *place* is a point as the model knows it: a tuple with a number for each variable, which for
+    a choice is the index of the option as it was declared.
+    """
+
+    variables: list = field(default_factory=list)  # Each a Real, an Integer or a Choice.
+    named: bool = False
+    sense: str = "min"
+    settings: dict[str, Any] = field(default_factory=dict)  # Passed on as they are.
+    limit: float | None = None  # Of the constraint.
+    failure: str | None = None  # "nan" or "error", in a part of the space.
+    failing_share: float = 0.0
+    start: tuple | None = None  # A place.
+    known: list[tuple] = field(default_factory=list)  # Places.
+    known_form: str = "pair"
+    breaks: list[tuple[int, str]] = field(default_factory=list)  # After how many calls, and how.
+    checkpoints_often: bool = False
+    ask_and_tell: bool = False
+    lab: str | None = None  # It rounds, and that is "matched" or "named" with `asked`.
+    extras: list[tuple[int, tuple]] = field(default_factory=list)  # A wave and an unasked place.
+    refusals: list[str] = field(default_factory=list)  # The error must have one of these texts.
+
+    @property
+    def names(self):
+        return [f"{'v' if self.named else 'x'}{at}" for at in range(len(self.variables))]
+
+    @property
+    def noisy(self):
+        return self.settings.get("noisy", False)
+
+    @property
+    def asynchronous(self):
+        return self.settings.get("mode") == "async"
+
+    def point_at(self, place):
+        """As the objective gets it."""
+        pairs = zip(self.variables, place, strict=True)
+        values = [each.options[at] if isinstance(each, Choice) else at for each, at in pairs]
+        return dict(zip(self.names, values, strict=True)) if self.named else values
+
+    def place_of(self, point):
+        """Fails unless the point is one of the space."""
+        values = [point[name] for name in self.names] if self.named else list(point)
+        return tuple(_place(*pair) for pair in zip(self.variables, values, strict=True))
+
+
+def _place(variable, value):
+    if isinstance(variable, Choice):
+        options = enumerate(variable.options)
+        (index,) = [at for at, it in options if type(it) is type(value) and it == value]
+        return index
+    assert variable.low <= value <= variable.high
+    assert not isinstance(variable, Integer) or value == int(value)
+    return float(value)
+
+
+class Call(NamedTuple):
+    place: tuple
+    value: float  # NaN for a failure.
+
+
+class Model:
+    """The objective and the constraint of a case. It records every call, and uses no rayswarm.
+
+    Attributes:
+        calls: Those that the run pays for.
+        given: The points that it was given for free.
+    """
+
+    def __init__(self, case):
+        self.case, self.calls, self.given = case, [], []
+
+    def __call__(self, point):
+        place = self.case.place_of(point)
+        value = self.value(place)
+        if self.case.noisy:
+            # The nth sample at a place is always the same, so a seed still fixes the result.
+            samples = sum(call.place == place for call in self.calls)
+            value += random.Random(f"{place} {samples}").gauss(0, 0.1)
+        self.calls.append(Call(place, value))
+        if math.isnan(value) and self.case.failure == "error":
+            raise ArithmeticError("no solution")
+        return value
+
+    def give(self, place):
+        """The value of a point that was evaluated outside the run."""
+        self.given.append(Call(place, self.value(place)))
+        return self.given[-1].value
+
+    def value(self, place):
+        shares = self._shares(place)
+        if (1 + math.sin(7 * math.fsum(shares) + 1)) / 2 < self.case.failing_share:
+            return math.nan
+        return math.fsum((share - 0.3) ** 2 * (1 + at) for at, share in enumerate(shares))
+
+    def constraint(self, point):
+        """Not negative where the point is feasible."""
+        return self._slack(self.case.place_of(point))
+
+    def violation(self, place):
+        return 0.0 if self.case.limit is None else max(0.0, -self._slack(place))
+
+    def _slack(self, place):
+        return math.fsum(self._shares(place)) / len(place) - self.case.limit
+
+    def _shares(self, place):
+        """How far along its range each variable is."""
+        ranges = [span_of(variable) for variable in self.case.variables]
+        pairs = zip(place, ranges, strict=True)
+        return [(at - low) / ((high - low) or 1) for at, (low, high) in pairs]
+
+
+def span_of(variable):
+    """The least and the greatest number that it has in a place."""
+    if isinstance(variable, Choice):
+        return 0, len(variable.options) - 1
+    return variable.low, variable.high

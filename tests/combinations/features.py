@@ -1,0 +1,155 @@
+"""The features that are combined. Each draws its part of a case, and sees the parts before it."""
+
+import math
+from dataclasses import dataclass
+
+from hypothesis import strategies as st
+
+from rayswarm import Choice, Integer, Real
+from tests.combinations.case import Case, span_of
+
+FEATURES = []
+
+
+def feature(function):
+    FEATURES.append(function)
+    return function
+
+
+@st.composite
+def cases(draw):
+    case = Case()
+    for add in FEATURES:
+        add(draw, case)
+    return case
+
+
+def one_in(draw, count):
+    """False is the simpler, so a failing case shrinks to the features that it needs."""
+    return draw(st.sampled_from([False] * (count - 1) + [True]))
+
+
+@dataclass(frozen=True)
+class Material:
+    density: float
+
+
+NUMBERS = [
+    *(Real(-5, 5), Real(0, 1), Real(1000, 1001), Real(2, 2)),
+    *(Integer(0, 1), Integer(-3, 4), Integer(0, 1000), Integer(7, 7)),
+]
+ONLY_BY_NAME = [
+    *(Real(0.001, 10, log=True), Integer(1, 300, log=True)),
+    Choice(["steel", "=1+1", "16", "naïve, too"]),
+    Choice([16, 0.5, 1e-5]),
+    Choice([None, True, "auto", 2]),
+    Choice([(64,), (64, 64), (32, 16)]),
+    Choice([{"depth": 1}, {"depth": 2}, [1, 2]]),
+    Choice([Material(7.8), Material(2.7)]),
+    Choice([lambda x: x, lambda x: -x, abs]),
+    Choice(["alone"]),
+]
+ALGORITHMS = [
+    *("auto", "auto", "auto", "pso", "niching", "retry"),
+    {"swarms": [{"size": 3, "update": "immediate"}]},
+    {"swarms": [{"size": 4, "count": 3}], "policies": [{"kind": "islands", "interval": 2}]},
+    {
+        "swarms": [{"size": 4, "count": 2}, {"rule": "surrogate", "size": 2}],
+        "policies": [{"kind": "islands", "interval": 2, "delay": 1}],
+    },
+]
+
+
+@st.composite
+def places(draw, case):
+    place = []
+    for variable in case.variables:
+        low, high = span_of(variable)
+        if isinstance(variable, Real):
+            # With all its digits, so that it is not a rounding of any other.
+            place.append(low + (high - low) * (draw(st.integers(0, 9)) + 1 / math.pi) / 10)
+        else:
+            whole = draw(st.integers(low, high))
+            place.append(whole if isinstance(variable, Choice) else float(whole))
+    return tuple(place)
+
+
+@feature
+def variables(draw, case):
+    case.named = draw(st.booleans())
+    kinds = NUMBERS + ONLY_BY_NAME if case.named else NUMBERS
+    case.variables = draw(st.lists(st.sampled_from(kinds), min_size=1, max_size=3))
+
+
+@feature
+def search(draw, case):
+    case.sense = draw(st.sampled_from(["min", "max"]))
+    case.settings["seed"] = draw(st.integers(0, 1000))
+    case.settings["max_evals"] = draw(st.sampled_from([25, 1, 2, 7, 40, 61, 90, 160]))
+    case.settings["algorithm"] = draw(st.sampled_from(ALGORITHMS))
+    if one_in(draw, 5):
+        case.start = draw(places(case))
+    if one_in(draw, 6):
+        case.settings |= draw(st.sampled_from([{"max_iter": 3}, {"stall": 2}, {"target": 0.1}]))
+
+
+@feature
+def constraints(draw, case):
+    if one_in(draw, 2):
+        case.limit = draw(st.sampled_from([0.45, 0.9, 1.5]))  # No point meets the last.
+
+
+@feature
+def failures(draw, case):
+    if one_in(draw, 2):
+        case.failure = draw(st.sampled_from(["nan", "error"]))
+        case.failing_share = draw(st.sampled_from([0.2, 0.7, 2.0]))
+
+
+@feature
+def known(draw, case):
+    if one_in(draw, 2):
+        case.known = draw(st.lists(places(case), min_size=1, max_size=6))
+        case.known_form = draw(st.sampled_from(["pair", "frame", "csv", "directory"]))
+
+
+@feature
+def cache(draw, case):
+    if one_in(draw, 2):
+        case.settings["cache"] = draw(st.booleans())
+
+
+@feature
+def noisy(draw, case):
+    if one_in(draw, 4):
+        case.settings["noisy"] = True
+        if case.settings.get("cache"):
+            case.refusals.append("drop cache")
+
+
+@feature
+def parallel(draw, case):
+    if one_in(draw, 2):
+        case.settings["parallel"] = draw(st.sampled_from([2, 5, 8]))
+        if one_in(draw, 3):
+            case.settings["mode"] = "async"
+            if case.settings["algorithm"] != "auto":
+                case.refusals.append("is for auto")
+            if case.noisy:
+                case.refusals.append("takes no noise")
+
+
+@feature
+def breaks(draw, case):
+    moments = st.integers(0, case.settings["max_evals"] - 1)
+    kinds = st.sampled_from(["kill", "interrupt"])
+    case.breaks = sorted(draw(st.dictionaries(moments, kinds, max_size=3)).items())
+    case.checkpoints_often = bool(case.breaks) and draw(st.booleans())
+
+
+@feature
+def ask_and_tell(draw, case):
+    case.ask_and_tell = draw(st.booleans())
+    if case.ask_and_tell:
+        case.lab = draw(st.sampled_from([None, None, "named", "matched"]))
+        case.extras = draw(st.lists(st.tuples(st.integers(0, 6), places(case)), max_size=3))

@@ -1,0 +1,145 @@
+"""What must hold for every case. Each promise gets the `Outcome` of a run."""
+
+import math
+import tempfile
+import warnings
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pytest
+
+import rayswarm
+from rayswarm import Choice, Real
+from tests.combinations.case import Case, Model, span_of
+from tests.combinations.running import run
+from tests.released import digest
+
+PROMISES = []
+
+
+class Outcome(NamedTuple):
+    case: Case
+    model: Model
+    result: Any
+    directory: Path
+
+
+def promise(function):
+    PROMISES.append(function)
+    return function
+
+
+def check(case):
+    """Features work together, or are refused with a reason before any work starts."""
+    model = Model(case)
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.filterwarnings("error", category=UserWarning)
+        warnings.filterwarnings("ignore", "none of the known points has a value")
+        warnings.filterwarnings("ignore", "a sample was told twice")  # Two extras may be equal.
+        warnings.filterwarnings("ignore", ".*bounds looks like")  # Two pinned variables do.
+        if case.refusals:
+            with pytest.raises(rayswarm.InputError, match="|".join(case.refusals)):
+                run(case, model, Path(folder, "case"))
+            assert not model.calls
+            return
+        outcome = Outcome(case, model, *run(case, model, Path(folder, "case")))
+        for each in PROMISES:
+            each(outcome)
+
+
+def close_to(number):
+    """On a log scale, a known point is moved by a last digit to where the search can come."""
+    return pytest.approx(number, rel=1e-12, abs=1e-12, nan_ok=True)
+
+
+def answer_of(case, result):
+    return case.place_of(result.params if case.named else result.x)
+
+
+@promise
+def a_seed_fixes_the_result(outcome):
+    case = outcome.case
+    if case.asynchronous or case.lab == "matched":  # These depend on the order of the values.
+        return
+    only_by_tell = bool(case.lab or case.extras)
+    plain = replace(case, breaks=[], checkpoints_often=False, ask_and_tell=only_by_tell)
+    model = Model(plain)
+    expected, _ = run(plain, model, outcome.directory.parent.with_name("plain"))
+    assert Counter(map(repr, outcome.model.calls)) == Counter(map(repr, model.calls))
+    assert digest(outcome.result) == digest(expected)
+    assert outcome.result.message.split(";")[0] == expected.message.split(";")[0]
+
+
+@promise
+def the_budget_is_counted_and_kept(outcome):
+    case, model, result, _ = outcome
+    assert result.nfev == len(model.calls) <= case.settings["max_evals"]
+    assert result.nan_count == sum(math.isnan(call.value) for call in model.calls)
+    assert result.finished
+    assert not result.interrupted
+
+
+@promise
+def the_answer_is_true(outcome):
+    case, model, result, _ = outcome
+    place = answer_of(case, result)
+    numbers = [at for at, each in enumerate(case.variables) if not isinstance(each, Choice)]
+    assert [result.x[at] for at in numbers] == [place[at] for at in numbers]
+    if math.isnan(result.fun):
+        assert not result.success
+        return
+    assert result.violation == close_to(model.violation(place))
+    assert not (result.success and result.violation)
+    if not case.noisy:
+        assert result.fun == close_to(model.value(place))
+    elif not math.isnan(result.fun_stderr):
+        samples = [call.value for call in model.calls if call.place == place]
+        counts = range(2, len(samples) + 1)
+        assert close_to(result.fun) in [math.fsum(samples[-count:]) / count for count in counts]
+    else:
+        assert not result.success
+
+
+@promise
+def the_answer_is_the_best_point_seen(outcome):
+    case, model, result, _ = outcome
+    if case.noisy:
+        return
+    sign = 1 if case.sense == "min" else -1
+    valued = [call for call in model.calls + model.given if not math.isnan(call.value)]
+    ranks = [(model.violation(call.place), sign * call.value) for call in valued]
+    best = min(ranks, default=(math.nan, math.nan))
+    assert (result.violation, sign * result.fun) == close_to(best)
+
+
+@promise
+def no_point_is_paid_for_twice(outcome):
+    case, model, result, _ = outcome
+    if case.noisy or case.lab:
+        return
+    paid = [call.place for call in model.calls]
+    assert not set(paid) & {call.place for call in model.given[: len(case.known)]}
+    spans = [(each, *span_of(each)) for each in case.variables]
+    if any(isinstance(each, Real) and low < high for each, low, high in spans):
+        return
+    if result.experiment.get("cache"):
+        assert len(paid) == len(set(paid))
+    if result.message.startswith("every point has been evaluated"):
+        count = math.prod(high - low + 1 for _, low, high in spans)
+        assert len({call.place for call in model.calls + model.given}) == count
+
+
+@promise
+def the_directory_holds_the_whole_run(outcome):
+    case, model, result, directory = outcome
+    stored = rayswarm.load(directory)
+    assert digest(stored) == digest(result)
+    assert (stored.success, stored.message) == (result.success, result.message)
+    numbers = [at for at, each in enumerate(case.variables) if not isinstance(each, Choice)]
+    table = stored.evaluations[[*(case.names[at] for at in numbers), "fun"]].to_numpy(float)
+    calls = [[*(call.place[at] for at in numbers), call.value] for call in model.calls]
+    assert Counter(map(repr, table.tolist())) == Counter(map(repr, calls))
+    known = [] if stored.known is None else stored.known["fun"].tolist()
+    assert set(map(repr, known)) == {repr(call.value) for call in model.given}
