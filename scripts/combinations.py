@@ -16,7 +16,8 @@ from hypothesis import HealthCheck, given, seed, settings
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from tests.combinations.features import cases
+from rayswarm.experiment.presets import preset_names
+from tests.combinations.features import ALGORITHMS, cases
 from tests.combinations.promises import check
 
 CASES_PER_BATCH = 100
@@ -39,6 +40,8 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=secrets.randbits(32), help="of the first batch")
     arguments = parser.parse_args()
     logging.getLogger("rayswarm").setLevel(logging.ERROR)  # Many cases have failing evaluations.
+    # CI leaves most presets out, for the time that they take to compile.
+    ALGORITHMS.extend(name for name in preset_names() if "/" not in name)
     deadline = time.monotonic() + 60 * arguments.minutes
     for batches in itertools.count(1):
         print(f"Batch with --seed {arguments.seed + batches - 1}", flush=True)

@@ -50,7 +50,7 @@ ONLY_BY_NAME = [
     Choice(["alone"]),
 ]
 ALGORITHMS = [
-    *("auto", "auto", "auto", "pso", "niching", "retry"),
+    *("pso", "niching", "retry"),
     {"swarms": [{"size": 3, "update": "immediate"}]},
     {"swarms": [{"size": 4, "count": 3}], "policies": [{"kind": "islands", "interval": 2}]},
     {
@@ -85,8 +85,8 @@ def variables(draw, case):
 def search(draw, case):
     case.sense = draw(st.sampled_from(["min", "max"]))
     case.settings["seed"] = draw(st.integers(0, 1000))
-    case.settings["max_evals"] = draw(st.sampled_from([25, 1, 2, 7, 40, 61, 90, 160]))
-    case.settings["algorithm"] = draw(st.sampled_from(ALGORITHMS))
+    case.settings["max_evals"] = draw(st.sampled_from([25, 1, 2, 7, 40, 61, 90, 160, 330]))
+    case.settings["algorithm"] = "auto" if one_in(draw, 3) else draw(st.sampled_from(ALGORITHMS))
     if one_in(draw, 5):
         case.start = draw(places(case))
     if one_in(draw, 6):
@@ -133,6 +133,8 @@ def parallel(draw, case):
         case.settings["parallel"] = draw(st.sampled_from([2, 5, 8]))
         if one_in(draw, 3):
             case.settings["mode"] = "async"
+            if not one_in(draw, 4):
+                case.settings["algorithm"] = "auto"
             if case.settings["algorithm"] != "auto":
                 case.refusals.append("is for auto")
             if case.noisy:
@@ -142,7 +144,7 @@ def parallel(draw, case):
 @feature
 def breaks(draw, case):
     moments = st.integers(0, case.settings["max_evals"] - 1)
-    kinds = st.sampled_from(["kill", "interrupt"])
+    kinds = st.sampled_from(["kill", "interrupt"] + ["error"] * (case.failure != "error"))
     case.breaks = sorted(draw(st.dictionaries(moments, kinds, max_size=3)).items())
     case.checkpoints_often = bool(case.breaks) and draw(st.booleans())
 

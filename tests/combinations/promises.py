@@ -141,5 +141,7 @@ def the_directory_holds_the_whole_run(outcome):
     table = stored.evaluations[[*(case.names[at] for at in numbers), "fun"]].to_numpy(float)
     calls = [[*(call.place[at] for at in numbers), call.value] for call in model.calls]
     assert Counter(map(repr, table.tolist())) == Counter(map(repr, calls))
-    known = [] if stored.known is None else stored.known["fun"].tolist()
-    assert set(map(repr, known)) == {repr(call.value) for call in model.given}
+    known = set() if stored.known is None else set(map(repr, stored.known["fun"].tolist()))
+    given = {repr(call.value) for call in model.given}
+    # An extra that only repeats an evaluation counts once.
+    assert given - {repr(call.value) for call in model.calls} <= known <= given

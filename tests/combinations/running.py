@@ -13,6 +13,10 @@ from rayswarm import Integer, Real
 MOST_EMPTY_WAVES = 3
 
 
+class MachineDown(Exception):
+    """An error in the objective that ends the run, and does not come again."""
+
+
 def run(case, model, folder):
     """The result, and the directory that holds the run in the end."""
     folder.mkdir()
@@ -91,17 +95,20 @@ def by_minimize(model, arguments, folder):
         nonlocal directory, broken
         if kind := breaks.pop(len(model.calls), None):
             directory, broken = left_by_a_kill(directory) if kind == "kill" else directory, True
-            raise KeyboardInterrupt
+            raise MachineDown if kind == "error" else KeyboardInterrupt
         return model(point)
 
-    arguments = arguments | {"on_error": "skip", "executor": "local"}
+    on_error = "skip" if case.failure == "error" else "raise"
+    arguments = arguments | {"on_error": on_error, "executor": "local"}
     optimize = rayswarm.minimize if case.sense == "min" else rayswarm.maximize
-    result = optimize(objective, **arguments, out=directory)
+    with contextlib.suppress(MachineDown):
+        result = optimize(objective, **arguments, out=directory)
     again = {key: arguments.get(key) for key in ("bounds", "constraints", "executor")}
     while broken:
         broken = False
         check_stored_so_far(directory, model)
-        result = rayswarm.resume(directory, objective, **again)
+        with contextlib.suppress(MachineDown):
+            result = rayswarm.resume(directory, objective, **again)
     return result, directory
 
 

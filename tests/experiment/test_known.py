@@ -219,10 +219,12 @@ def test_a_noisy_run_samples_known_points_again():
     assert abs(result.fun - result.params["level"]) < 4 * result.fun_stderr
 
 
-def test_a_search_that_meets_only_known_points_says_so():
-    known = [[0], [1]], [1.0, 2.0]
-    result = rayswarm.minimize(
-        sum, [(0, 1)], integrality=True, algorithm="pso", known=known, max_evals=2, seed=1
+def test_a_search_that_meets_only_known_points_ends_and_says_so():
+    options = {"integrality": True, "known": ([[0], [1]], [1.0, 2.0]), "seed": 1, "cache": False}
+    all_known = rayswarm.minimize(sum, [(0, 1)], **options)
+    assert (all_known.nfev, all_known.nit, all_known.fun) == (0, 0, 1)
+    assert all_known.message.startswith("every point has been evaluated")
+    at_rest = rayswarm.minimize(
+        sum, [(0, 9)], algorithm={"swarms": [{"size": 2}]}, max_evals=50, **options
     )
-    assert (result.nfev, result.fun) == (0, 1)
-    assert "keep to known points" in result.message
+    assert "keep to known points" in at_rest.message

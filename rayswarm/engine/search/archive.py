@@ -14,6 +14,8 @@ MAX_CACHED = 20_000_000
 # Cached points are free, so the budget would never end a search that has come to rest.
 _MOST_IDLE_ITERATIONS = 1000
 
+EXHAUSTED = "every point has been evaluated"
+
 
 class Archive:
     """Passes on what the groups have found, at moments that do not depend on timing."""
@@ -48,7 +50,7 @@ class Archive:
         if not self._plan.cache:
             return None
         if self._cached_count + len(self._given) >= self._plan.objective.space.count:
-            return "every point has been evaluated"
+            return EXHAUSTED
         if iteration - self._last_new >= _MOST_IDLE_ITERATIONS:
             return f"found no new point in {_MOST_IDLE_ITERATIONS:,} iterations"
         return None

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rayswarm.engine import tables
-from rayswarm.engine.evaluation.cache import KnownPoints
+from rayswarm.engine.evaluation.cache import KnownPoints, keys_of
 from rayswarm.engine.evaluation.log import Records
 from rayswarm.engine.optima import merge_optima
 from rayswarm.engine.plan import Plan
-from rayswarm.engine.search.archive import Archive
+from rayswarm.engine.search.archive import EXHAUSTED, Archive
 from rayswarm.engine.search.group import SubswarmGroup
 from rayswarm.engine.search.groups import Groups
 from rayswarm.engine.search.inbox import Mail
@@ -82,7 +82,9 @@ class Coordinator:
         self._round_length = 1  # The iterations that take about `_round_seconds`.
         self._round_seconds = _ROUND_SECONDS * min(transport.shifts, _MOST_SHIFTS)
         self._logged_migrations = 0
-        self._has_free_points = plan.known is not None and len(plan.known) > 0
+        self._free_points: set[bytes] = set()  # The keys of known points that cost no budget.
+        if plan.known is not None and plan.estimator is None:
+            self._free_points.update(keys_of(plan.known["point"]))
         self._check_every = 0
         if plan.has_callback or plan.target is not None or plan.stall is not None:
             usual = _ITERATIONS_PER_COMPILED_CHECK if plan.objective.native() else 1
@@ -123,7 +125,7 @@ class Coordinator:
         """Have these points answered for free. No snapshot holds that, so repeat it after one."""
         if self._plan.estimator is not None:  # A noisy run needs fresh samples.
             return
-        self._has_free_points = True
+        self._free_points.update(keys_of(known["point"]))
         for group in self._groups.every:
             self._groups.queue(group, SubswarmGroup.remember, known)
         if self._archive:
@@ -272,12 +274,14 @@ class Coordinator:
             return "spent max_evals"
         if self._only_failures() and self._groups.evals >= plan.most_failures_at_first:
             return ALL_FAILED
+        if now >= 0 and len(self._free_points) >= plan.objective.space.count:
+            return EXHAUSTED
         if self._archive and now >= 0 and (stop := self._archive.reason_to_stop(now)):
             return stop
         if now >= plan.last_iteration:
             if plan.max_iter is not None:
                 return "reached max_iter"
-            if self._has_free_points:
+            if self._free_points:
                 return "the particles keep to known points or outside the bounds"
             return "the particles keep outside the bounds, where they are not evaluated"
         return None
