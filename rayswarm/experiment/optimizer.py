@@ -21,7 +21,7 @@ from rayswarm.experiment.matching import Matcher
 from rayswarm.experiment.minimize import optimize
 from rayswarm.experiment.resume import resume
 from rayswarm.experiment.rounding import Rounding
-from rayswarm.experiment.told import Told, is_one_value, read_points, told
+from rayswarm.experiment.told import Told, digests_in, is_one_value, read_points, told
 from rayswarm.numerics.arrays import Floats
 from rayswarm.problems.layouts import by_labels
 from rayswarm.problems.named import ByName, params_of
@@ -87,6 +87,8 @@ class Optimizer:
             raise InputError(f"the run in {out} has sense={self._objective.sense!r}, not {sense!r}")
         self._matcher = Matcher(self._evaluator, Rounding(self._objective.space))
         self._heard: set[int] = set()  # The digests of all that was told.
+        if directory is not None:
+            self._heard = digests_in(directory, executor.observer.unasked, self._objective.space)
         self._empty_asks, self._patience = 0, _FIRST_PATIENCE
 
     def __enter__(self) -> Self:

@@ -4,14 +4,16 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from rayswarm.engine.evaluation.ask_tell import Question
 from rayswarm.engine.evaluation.batch import Part, evaluate_part
-from rayswarm.engine.evaluation.cache import GIVEN, known_points
-from rayswarm.engine.evaluation.unasked import UnaskedPoint
+from rayswarm.engine.evaluation.cache import GIVEN, keys_of, known_points
+from rayswarm.engine.evaluation.unasked import UnaskedPoint, UnaskedPoints
+from rayswarm.engine.storage import evaluation_log
 from rayswarm.errors import InputError
 from rayswarm.experiment.record import PYTHON_OBJECT
 from rayswarm.experiment.rounding import Rounding
@@ -46,7 +48,8 @@ class Told(NamedTuple):
     def of(cls, objective: Objective, row: Floats, value: Any, question: Question | None) -> Self:
         point = _where_measured(row, question, objective.space)
         result = _result_at(point, value, objective)
-        return cls(point, result, question, hash((row.tobytes(), result.fitness.tobytes())))
+        (digest,) = _digests_of(_reachable(row[None], objective.space), result.fitness)
+        return cls(point, result, question, digest)
 
     @property
     def is_unasked(self) -> bool:
@@ -55,6 +58,22 @@ class Told(NamedTuple):
     def as_unasked(self, iteration: int) -> UnaskedPoint:
         row = known_points(GIVEN, self.point[None], self.result.fitness, self.result.outputs)
         return UnaskedPoint(iteration, row, None if self.question is None else self.question.point)
+
+
+def digests_in(directory: Path, unasked: UnaskedPoints, space: Space) -> set[int]:
+    """The `Told.digest` of all that earlier processes have stored."""
+    digests = set()
+    for extra in unasked.extras:
+        digests.update(_digests_of(extra.row["point"], extra.row["fitness"]))
+    if records := evaluation_log.read_after(directory / evaluation_log.FILE, []):
+        fitness = records.table["fitness"]
+        points = unasked.as_evaluated(records.table["point"], fitness)
+        digests.update(_digests_of(_reachable(points, space), fitness))
+    return digests
+
+
+def _digests_of(points: Floats, fitness: Floats) -> list[int]:
+    return list(map(hash, keys_of(np.column_stack([points, fitness]))))
 
 
 def is_one_value(values: Any) -> bool:
@@ -96,8 +115,12 @@ def _where_measured(told: Floats, question: Question | None, space: Space) -> Fl
             "counts for the nearest point that is allowed; give bounds that hold what you can set",
             stacklevel=_CALLER,
         )
-    # The search must be able to come to an extra, and on a log scale it misses some last digits.
-    return space.decode(space.encode(point)) if question is None else point
+    return _reachable(point, space) if question is None else point
+
+
+def _reachable(points: Floats, space: Space) -> Floats:
+    """The nearest that the search can come to. On a log scale it misses some last digits."""
+    return space.decode(space.encode(np.clip(points, space.true_low, space.true_high)))
 
 
 def _result_at(point: Floats, value: Any, objective: Objective) -> Part:

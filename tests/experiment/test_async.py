@@ -57,6 +57,20 @@ def test_the_log_replays_the_order_of_arrival(tmp_path):
     assert np.array_equal(result.evaluations[["x0", "x1", "x2"]][:100], first)
 
 
+def test_the_log_replays_a_point_that_a_batch_has_several_times(tmp_path):
+    def failing(x):
+        if len(calls) == 20:
+            raise RuntimeError("the machine went down")
+        calls.append(x)
+        return bowl(x)
+
+    calls, options = [], OPTIONS | {"max_evals": 30, "integrality": True, "cache": False}
+    with pytest.raises(RuntimeError):
+        rayswarm.minimize(failing, [(0, 1)], out=tmp_path, **options)
+    rayswarm.resume(tmp_path, lambda x: (calls.append(x), bowl(x))[1], executor="local")
+    assert len(calls) == 30
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [({"parallel": None}, "needs parallel"), ({"algorithm": "pso"}, "is for auto")],

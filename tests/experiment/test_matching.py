@@ -163,3 +163,14 @@ def test_a_noisy_sample_that_is_told_twice_counts_once():
         with pytest.warns(UserWarning, match="told twice"):
             optimizer.tell(point, value)
     assert optimizer.result().nfev == taken == 24
+
+
+def test_a_new_process_that_is_told_the_whole_notebook_again_counts_nothing_twice(tmp_path):
+    bounds = {"rate": Real(1e-3, 10, log=True), "heat": Real(20, 80)}
+    with Optimizer(bounds, out=tmp_path, **SMALL) as optimizer:
+        rounded = [{name: round(at, 3) for name, at in p.items()} for p in optimizer.ask(3)]
+        notebook = [*rounded, *optimizer.ask(2), {"rate": 0.7 / 3, "heat": 100 / 3}]
+        optimizer.tell(notebook, range(6))
+    with Optimizer(bounds, out=tmp_path, **SMALL) as optimizer:
+        optimizer.tell(notebook, range(6))
+        assert (optimizer.result().nfev, len(optimizer.result().known)) == (5, 1)

@@ -125,17 +125,19 @@ class Logged:
         return _replayed(found)
 
     def _replay_by_arrival(self, batch: Batch) -> Part | None:
-        open_rows = {point.tobytes(): row for row, point in enumerate(batch.points)}
+        open_rows: dict[bytes, list[int]] = {}  # A batch may have a point more than once.
+        for row, point in enumerate(batch.points):
+            open_rows.setdefault(point.tobytes(), []).append(row)
         found: dict[int, tuple[Any, Failure | None]] = {}
         while (key := (batch.swarm, batch.first + len(found))) in self._stored:
             record = self._stored[key][0]
             if record["iteration"] > batch.iteration:
                 break
-            row = open_rows.pop(record["point"].tobytes(), None)
-            if row is None:
+            rows = open_rows.get(record["point"].tobytes())
+            if not rows:
                 self._report_mismatch(*key)
                 break
-            found[row] = self._stored.pop(key)
+            found[rows.pop(0)] = self._stored.pop(key)
         return _replayed(found)
 
     def _report_mismatch(self, swarm: int, number: int) -> None:
