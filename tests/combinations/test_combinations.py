@@ -9,7 +9,7 @@ from tests.combinations.promises import check
 
 @pytest.mark.slow
 @settings(
-    max_examples=80,
+    max_examples=120,
     derandomize=True,
     database=None,
     deadline=None,

@@ -192,6 +192,19 @@ def test_a_noisy_run_takes_fresh_samples_at_told_points():
     assert abs(result.fun) < 5
 
 
+def test_an_unasked_point_is_not_asked_for_later_even_by_a_new_process(tmp_path):
+    options = {"integrality": True, "max_evals": 30, "seed": 1, "out": tmp_path}
+    with Optimizer([(0, 29)], **options | {"max_evals": 12}) as optimizer:
+        first = optimizer.ask()
+        extras = np.setdiff1d(np.arange(30), first)[::3, None]
+        optimizer.tell(extras, 100 + extras[:, 0])
+        optimizer.tell(first, first[:, 0])
+        finish(optimizer, sum)
+    result = finish(Optimizer([(0, 29)], **options), sum)
+    assert sorted([*result.evaluations["x0"], *extras[:, 0]]) == list(range(30))
+    assert result.message == "every point has been evaluated"
+
+
 def test_status_and_resume_say_how_to_go_on(tmp_path):
     Optimizer(BOUNDS, algorithm="pso", out=tmp_path).close()
     assert "same Optimizer again" in standing(tmp_path)[0]
