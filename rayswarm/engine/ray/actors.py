@@ -130,7 +130,7 @@ class SubswarmActor(Actor):
             report = group.handle(request)
         if evaluator.is_too_quick_for_workers:
             group.members.call_objective_natively()
-        return report, evaluator.in_place
+        return report, evaluator.needs_cpu
 
     @replying
     @ray.method(concurrency_group="polls")  # Innermost, since Ray looks through wrappers.

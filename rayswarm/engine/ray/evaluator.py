@@ -51,9 +51,6 @@ class RayEvaluator:
         width: The points that a batch is expected to have.
         may_evaluate: Whether this process has what an evaluation needs.
         native: The objective is known to be quick, and there are no workers.
-
-    Attributes:
-        in_place: Whether the last points were evaluated in this process.
     """
 
     def __init__(
@@ -64,7 +61,6 @@ class RayEvaluator:
         may_evaluate: bool,
         native: bool,
     ) -> None:
-        self.in_place = native
         self._objective, self._width = objective, width
         self._may_evaluate, self._native = may_evaluate, native
         self._timing, self._warm = Timing(), False
@@ -108,6 +104,11 @@ class RayEvaluator:
         )
 
     @property
+    def needs_cpu(self) -> bool:
+        """Whether it evaluates in this process when it has no more than one worker."""
+        return self._native or (self._may_evaluate and self._timing.is_quick)
+
+    @property
     def is_too_quick_for_workers(self) -> bool:
         return self._may_evaluate and not self._timing.useful_workers(self._width)
 
@@ -117,8 +118,7 @@ class RayEvaluator:
         while done < len(points):
             if self._halt:
                 raise Halted
-            self.in_place = self._native or self._is_quicker_in_place(len(points) - done)
-            if not self.in_place:
+            if not (self._native or self._is_quicker_in_place(len(points) - done)):
                 yield from self._on_workers(batch, done)
                 return
             part, error = evaluate_part(self._objective, points[done:], done, PART_SECONDS)

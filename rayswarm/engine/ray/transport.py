@@ -24,7 +24,7 @@ class ActorTransport:
         self.shifts = max(1.0, len(actors) / self._most_at_once)
         self._in_step = not any(plan.staggered)
         self._widths = [max(plan.widths[each.start : each.stop]) for each in self.ranges]
-        self._in_place: set[int] = set()  # The actors that last evaluated without workers.
+        self._in_place: set[int] = set()  # The actors that evaluate without workers.
         self._waiting: list[Request] = []  # For a CPU.
         self._open: dict[Any, Request] = {}  # By Ray's call.
 
