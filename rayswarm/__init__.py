@@ -17,6 +17,8 @@ _HOMES = {
     "Real": "rayswarm.problems.variables",
     "Integer": "rayswarm.problems.variables",
     "Choice": "rayswarm.problems.variables",
+    "Limit": "rayswarm.problems.limit",
+    "Program": "rayswarm.experiment.external",
     "resume": "rayswarm.experiment.resume",
     "load": "rayswarm.engine.storage.run_directory",
     "problem": "rayswarm.problems.catalog",

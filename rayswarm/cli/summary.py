@@ -11,6 +11,7 @@ from rayswarm.problems.labels import label_of, shown
 _MOST_COORDINATES = 6
 _MOST_VARIABLES = 40
 _MOST_OPTIMA = 10
+_URGENCY = {"broken": 0, "active": 1, "unknown": 2, "met": 3}
 
 
 def as_json(result: Any) -> str:
@@ -20,6 +21,7 @@ def as_json(result: Any) -> str:
             "x": result.x.tolist(),
             **({"params": _shown(result.params)} if result.params else {}),
             "fun": result.fun if math.isfinite(result.fun) else None,
+            **({"outputs": _finite(result.outputs)} if result.outputs else {}),
             "nfev": int(result.nfev),
             "nit": int(result.nit),
             "success": bool(result.success),
@@ -30,7 +32,10 @@ def as_json(result: Any) -> str:
 
 
 def summary(result: Any, seconds: float) -> list[str]:
-    return columns([*answer(result), *_optima(result), *_effort(result, seconds)])
+    effort = _effort(result, seconds)
+    return columns(
+        [*answer(result), *_outputs(result), *_limits(result), *_optima(result), *effort]
+    )
 
 
 def answer(result: Any) -> Iterator[tuple[str, str]]:
@@ -55,6 +60,47 @@ def failures(result: Any) -> Iterator[tuple[str, str]]:
     kinds = sorted(result.failures.items(), key=lambda item: -item[1])
     for row, (kind, count) in enumerate(kinds):
         yield "" if row else "failures", f"{count:,} with {kind}"
+
+
+def _finite(outputs: dict[str, float]) -> dict[str, float | None]:
+    return {name: value if math.isfinite(value) else None for name, value in outputs.items()}
+
+
+def _outputs(result: Any) -> Iterator[tuple[str, str]]:
+    """Those that have no limit."""
+    limited = () if result.limits is None else set(result.limits["name"])
+    outputs = [item for item in (result.outputs or {}).items() if item[0] not in limited]
+    if outputs and not math.isnan(result.fun):
+        lines = columns((name, number(value)) for name, value in outputs[:_MOST_VARIABLES])
+        yield from _block("outputs", lines, len(outputs))
+
+
+def _limits(result: Any) -> Iterator[tuple[str, str]]:
+    if result.limits is None or math.isnan(result.violation):
+        return
+    limits = result.limits
+    if len(limits) > _MOST_VARIABLES:  # Those that matter come first.
+        limits = limits.sort_values("status", key=lambda it: it.map(_URGENCY), kind="stable")
+    rows = limits.head(_MOST_VARIABLES).itertuples(index=False)
+    lines = columns(
+        (name, number(value), _range(*ends), state) for name, value, *ends, state in rows
+    )
+    yield from _block("limits", lines, len(limits))
+
+
+def _range(low: float, high: float) -> str:
+    if low == high:
+        return f"equal to {number(low)}"
+    if math.isinf(low):
+        return f"at most {number(high)}"
+    return f"at least {number(low)}" if math.isinf(high) else f"{number(low)} to {number(high)}"
+
+
+def _block(label: str, lines: list[str], total: int) -> Iterator[tuple[str, str]]:
+    for row, line in enumerate(lines):
+        yield "" if row else label, line
+    if total > len(lines):
+        yield "", f"and {total - len(lines):,} more"
 
 
 def _optima(result: Any) -> Iterator[tuple[str, str]]:

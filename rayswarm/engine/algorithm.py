@@ -5,7 +5,15 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any
 
-from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
+from pydantic import (
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    SerializerFunctionWrapHandler,
+    ValidationInfo,
+    model_serializer,
+    model_validator,
+)
 
 from rayswarm.errors import InputError, unknown_name
 from rayswarm.plugins import load_reference, reference_to
@@ -70,7 +78,13 @@ _POLICIES = _Catalog(Policy, "kind", POLICIES, default=None)
 
 
 class Algorithm(Settings):
-    """Subswarms, and any number of policies. With none the subswarms are isolated islands."""
+    """Subswarms, and any number of policies. With none the subswarms are isolated islands.
+
+    Attributes:
+        fit: Fit it to each run: to the budget, the problem and `parallel`.
+        scale_constraints: Measure each violation by its constraint's own scale, so that units make
+            no difference.
+    """
 
     swarms: list[
         Annotated[
@@ -86,6 +100,13 @@ class Algorithm(Settings):
             PlainSerializer(_POLICIES.write),
         ]
     ] = Field([], max_length=100)
+    fit: bool = False
+    scale_constraints: bool = False
+
+    @model_serializer(mode="wrap")
+    def _without_unused(self, write: SerializerFunctionWrapHandler) -> Any:
+        """So the record of an algorithm that needs neither stays as stored studies have it."""
+        return {key: value for key, value in write(self).items() if value is not False}
 
     @cached_property
     def rules(self) -> list[Rule]:

@@ -9,12 +9,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rayswarm.engine.evaluation.log import Records
 from rayswarm.engine.executor import Executor, WorkersLost
 from rayswarm.engine.idle import IdleNotice
 from rayswarm.engine.interrupts import Interrupts
 from rayswarm.engine.local import LocalExecutor
 from rayswarm.engine.plan import Plan
-from rayswarm.engine.search.coordinator import HALTED, Stretch
+from rayswarm.engine.search.coordinator import FIRST_VALUES, HALTED, Stretch
 from rayswarm.engine.snapshot import evals_in
 from rayswarm.engine.state import Progress, RunState
 from rayswarm.engine.storage import unasked_file
@@ -27,11 +28,11 @@ from rayswarm.engine.storage.checkpoint import (
 from rayswarm.engine.storage.evaluation_log import EvaluationLog, open_log
 from rayswarm.engine.storage.files import set_aside
 from rayswarm.engine.storage.lock import locked
-from rayswarm.engine.storage.outline import outline_of
+from rayswarm.engine.storage.outline import outline_of, with_stored_schema
 from rayswarm.engine.storage.status_file import StatusFile
 from rayswarm.engine.tables import Tables
 from rayswarm.errors import InputError, RunError
-from rayswarm.problems.objective import Failure
+from rayswarm.problems.results import Failure
 from rayswarm.swarms.swarm import read_summaries
 
 if TYPE_CHECKING:
@@ -88,6 +89,7 @@ def run_plan(
             if resume:
                 saved = read_checkpoint(directory)
                 saved = saved._replace(experiment=experiment or saved.experiment)
+                plan = with_stored_schema(plan, saved.outline, saved.known)
             elif _holds_work(directory):
                 raise InputError(f"{directory} already holds a run; resume it, or choose another")
             elif (directory / unasked_file.FILE).exists():
@@ -167,7 +169,7 @@ class Driver:
         quiet: bool = False,
     ) -> None:
         self.log = log or EvaluationLog()
-        self.unasked = unasked_file.read_unasked(directory, plan.objective)
+        self.unasked = unasked_file.read_unasked(directory, plan.objective.space.dim)
         self.wants_stop: Callable[[RunState], bool] = lambda state: False
         self.watch: Callable[[Progress], None] | None = None
         self._plan, self._executor, self._interrupts = plan, executor, interrupts
@@ -235,6 +237,9 @@ class Driver:
         stop, seconds = None, 0.0  # The first stretch is short, to have a best point soon.
         while stop is None:
             stretch = executor.proceed(seconds)
+            if stretch.stop == FIRST_VALUES:
+                self._complete_schema()
+                return self._run_from_snapshot()
             logged = _with_part(logged, stretch.tables)
             self._state = RunState(
                 self._plan,
@@ -254,6 +259,14 @@ class Driver:
             seconds = self._stretch_seconds()
         found = executor.optima()
         self._state = replace(self._state, stop=stop, found=found, interrupted=stop == HALTED)
+
+    def _complete_schema(self) -> None:
+        """The run has no snapshot yet, so it starts again, and the log answers for the past."""
+        seen = [part for part in (self.log.recent(), self.unasked.as_records()) if part is not None]
+        self._plan = plan = self._plan.having_seen(Records.joined(seen))
+        self._state = RunState.before_start(plan)
+        self._saved = self._saved._replace(outline=outline_of(plan), known=plan.known)
+        self._write_checkpoint()
 
     def _stretch_seconds(self) -> float:
         longer = min(max(1, len(self._plan.sizes) / _SUBSWARMS_PER_STRETCH), _MOST_LONGER)
@@ -305,6 +318,8 @@ class Driver:
                 )
 
     def _save_if_due(self, logged: tuple[Tables, ...], final: bool) -> None:
+        if not self._plan.objective.schema.complete:
+            return
         may_go_back = self._directory is not None or (self._executor.fallible and not final)
         if not may_go_back:
             self.log.forget([summary.evals for summary in self._state.summaries])

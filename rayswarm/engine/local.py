@@ -55,12 +55,14 @@ class LocalExecutor(Executor):
     _plan: Plan | None = None
 
     def start(self, plan: Plan, snapshot: Snapshot | None, observer: Observer) -> None:
+        if self._plan is not None and plan is not self._plan:
+            self._plan.objective.close()
         self._plan = plan
         transport = self.transport(plan, observer)
         self._coordinator = Coordinator(plan, transport, snapshot, observer.log.recent())
 
     def transport(self, plan: Plan, observer: Observer) -> LocalTransport:
-        record = observer.log.add if plan.record_evaluations else None
+        record = observer.log.add if plan.logs_everything else None
         return LocalTransport(plan, should_halt=observer.should_halt, record=record)
 
     def proceed(self, seconds: float) -> Stretch:

@@ -1,7 +1,7 @@
 """Everything that fixes a run's result."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -9,11 +9,13 @@ import numpy as np
 
 from rayswarm.engine.algorithm import Algorithm
 from rayswarm.engine.evaluation.cache import KnownPoints
+from rayswarm.engine.evaluation.log import Records
 from rayswarm.errors import InputError
 from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.fitness import ranking
 from rayswarm.policies.policy import Policy, Relaxed, shared_setting
 from rayswarm.problems.objective import Objective
+from rayswarm.problems.outputs import OutputSchema, rows_in_columns
 
 __all__ = ["Algorithm", "Plan"]
 
@@ -32,6 +34,7 @@ class Plan:
         check_every: Iterations between checks of `target`, `stall` and a callback.
         x0: `(n, D)` in true coordinates. The first subswarm starts from them.
         known: Points whose values were given. The first subswarm starts from the best of them too.
+        known_extras: Further numbers of those, by name, in case the objective has such outputs.
         estimator: In a noisy run, the subswarm whose champion is the answer once it signals a
             standard error.
         planned_iterations: Where schedules end. The default follows from the budget.
@@ -54,6 +57,7 @@ class Plan:
     record_evaluations: bool = False
     cache: bool = False
     known: KnownPoints | None = None
+    known_extras: dict[str, Floats] = field(default_factory=dict)
     estimator: int | None = None
     planned_iterations: int = 0
     longest_round: int | None = None
@@ -78,9 +82,18 @@ class Plan:
 
     @cached_property
     def sizes(self) -> list[int]:
-        """Each subswarm's size at the start."""
+        """Each subswarm's size when it starts."""
         dim = self.objective.space.dim
         return [rule.initial_size(dim, self.max_evals) for rule in self.algorithm.rules]
+
+    @cached_property
+    def first_sizes(self) -> list[int]:
+        """The same, but 0 for those that a policy starts later."""
+        algorithm, later = self.algorithm, set()
+        for policy, scope in zip(algorithm.policies, algorithm.scopes, strict=True):
+            later.update(policy.starts_later([algorithm.names[swarm] for swarm in scope]))
+        sizes = zip(algorithm.names[1:], self.sizes[1:], strict=True)
+        return [self.sizes[0], *(0 if name in later else size for name, size in sizes)]
 
     @cached_property
     def widths(self) -> list[int]:
@@ -148,6 +161,32 @@ class Plan:
         return getattr(self.algorithm.rules[0], "refill", 0) if len(self.sizes) == 1 else 0
 
     @property
+    def logs_everything(self) -> bool:
+        """A run that has yet to complete its schema will replay all that it has evaluated."""
+        return self.record_evaluations or not self.objective.schema.complete
+
+    def ranked(self, rows: np.ndarray) -> Floats:
+        """The `(k, 2)` fitness that the search goes by, of known points or records."""
+        return self.objective.schema.ranked(rows["fitness"], rows["outputs"])
+
+    def _with_schema(self, schema: OutputSchema) -> "Plan":
+        known = self.known
+        if known is not None:
+            known = rows_in_columns(schema.names, self.objective.outputs, known).copy()
+            for column, name in enumerate(schema.names):
+                if name in self.known_extras:
+                    known["outputs"][:, column] = self.known_extras[name]
+        return replace(self, objective=replace(self.objective, schema=schema), known=known)
+
+    def having_seen(self, records: Records | None) -> "Plan":
+        """With its schema completed from these evaluations."""
+        schema = self.objective.schema
+        if schema.complete or records is None:
+            return self
+        outputs = records.table["outputs"][records.table["fitness"][:, 0] < np.inf]
+        return self._with_schema(replace(schema.having_seen(records.names, outputs), complete=True))
+
+    @property
     def sees_evaluations(self) -> bool:
         """Whether every point must pass through Python, even to a compiled objective."""
         return self.record_evaluations or self.has_archive or self.known is not None
@@ -169,20 +208,21 @@ class Plan:
     @property
     def most_failures_at_first(self) -> int:
         """If this many fail and nothing else happens, the objective is taken to be broken."""
-        return max(50, min(1000, self.max_evals // 10))
+        return max(200, min(1000, self.max_evals // 10))
 
     @cached_property
     def first_points(self) -> Floats | None:
         """Where the first subswarm starts, in search coordinates."""
         given = [] if self.x0 is None else [self.x0]
         if self.known is not None:
+            # In the user's units, which stay the same when the schema is completed.
             best = ranking(self.known["fitness"])[: max(1, self.sizes[0] - len(given))]
             given.insert(0, self.known["point"][best])
         return self.objective.space.encode(np.concatenate(given)) if given else None
 
     def first_cost(self, numbers: range) -> int:
         """The most evaluations that these subswarms take to start."""
-        cost = sum(self.sizes[numbers.start : numbers.stop])
+        cost = sum(self.first_sizes[numbers.start : numbers.stop])
         if numbers.start == 0 and self.first_points is not None:
             cost += max(0, len(self.first_points) - self.sizes[0])
         return cost

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import OptimizeResult
 
+from rayswarm.engine.limits import limits_frame
 from rayswarm.engine.state import RunState
 from rayswarm.engine.tables import EDGES, HISTORY, POSITIONS
 from rayswarm.numerics.arrays import Floats
@@ -15,7 +16,7 @@ from rayswarm.problems.labels import label_of
 from rayswarm.problems.named import params_of
 from rayswarm.swarms.swarm import PARTICLE, SOURCE
 
-_HEADLINE = ("message", "success", "fun", "x", "params", "nit", "nfev", "seed")
+_HEADLINE = ("message", "success", "fun", "x", "params", "outputs", "nit", "nfev", "seed")
 _MOST_SHOWN = 12
 
 
@@ -48,6 +49,7 @@ class Result(OptimizeResult):
         x = self.get("params") or {f"x{at}": value for at, value in enumerate(self["x"])}
         rows = [("fun", self["fun"]), *list(x.items())[:_MOST_SHOWN]]
         rows += [("...", f"and {len(x) - _MOST_SHOWN:,} more")] * (len(x) > _MOST_SHOWN)
+        rows += list((self.get("outputs") or {}).items())[:_MOST_SHOWN]
         rows += [(key, self[key]) for key in ("nfev", "nit", "success", "message", "seed")]
         texts = ((key, f"{v:.8g}" if isinstance(v, float) else label_of(v)) for key, v in rows)
         cells = (f"<tr><th>{html.escape(k)}</th><td>{html.escape(v)}</td></tr>" for k, v in texts)
@@ -76,6 +78,7 @@ def result_so_far(state: RunState) -> Result:
         sense=plan.objective.sense,
         names=None if names is None else list(names),
         params=None if names is None else params_of(state.x, plan.objective.space),
+        outputs=_named_outputs(state),
         swarm_names=list(plan.algorithm.names),
         best_swarm=int(state.champion[SOURCE]),
         best_particle=int(state.champion[PARTICLE]),
@@ -94,12 +97,19 @@ def result_of(state: RunState, experiment: dict[str, Any] | None = None) -> Resu
         edges=_frame(edges | {"policy": policies.take(edges["policy"])}),
         optima=optima_frame(*state.optima),
         positions=_positions(state) if state.plan.record_positions else None,
+        limits=limits_frame(state.plan.objective.schema, state.outputs),
         evaluations=None,
         known=None,
     )
     if (space := state.plan.objective.space).options:
         result.optima["params"] = [params_of(point, space) for point in result.optima["x"]]
     return result
+
+
+def _named_outputs(state: RunState) -> dict[str, float] | None:
+    schema = state.plan.objective.schema
+    outputs = dict(zip(schema.names, state.outputs.tolist(), strict=True))
+    return {name: outputs[name] for name in schema.own_names} or None
 
 
 def optima_frame(points: Floats, values: Floats) -> pd.DataFrame:

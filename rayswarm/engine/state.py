@@ -18,7 +18,7 @@ from rayswarm.engine.snapshot import Snapshot, summaries_in
 from rayswarm.engine.tables import NewRows, Tables
 from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.fitness import NO_FITNESS, ranking
-from rayswarm.problems.objective import Failure
+from rayswarm.problems.results import Failure
 from rayswarm.swarms.swarm import (
     HISTORY_WIDTH,
     POINT,
@@ -83,19 +83,29 @@ class RunState:
 
     def with_best_of(self, rows: np.ndarray) -> "RunState":
         """With the best of these known points or log records as its champion, if that gains."""
-        best = rows[ranking(rows["fitness"])[0]]
-        if not tuple(best["fitness"]) < (self.champion[VIOLATION], self.champion[VALUE]):
+        ranked = self.plan.ranked(rows)
+        row = ranking(ranked)[0]
+        best, fitness = rows[row], ranked[row]
+        if not tuple(fitness) < (self.champion[VIOLATION], self.champion[VALUE]):
             return self
         x = best["point"].copy()
         point = self.plan.objective.space.encode(x[None])[0]
-        champion = _point_record(best["swarm"], best["fitness"], point, best["outputs"])
+        champion = _point_record(best["swarm"], fitness, point, best["outputs"])
         found = self.found and with_better_champion(self.plan, champion, self.found)
         return replace(self, champion=champion, logged_x=x, found=found)
 
     def with_unasked(self, unasked: UnaskedPoints) -> "RunState":
         """With the points that an `Optimizer` was told, even if too late for the search."""
         state = replace(self, unasked=unasked)
+        if not self.plan.objective.schema.complete:
+            state = state._having_seen(unasked.as_records())
         return state._with_best_known() if unasked.extras else state
+
+    def _having_seen(self, records: Records | None) -> "RunState":
+        """A run may end before it completes its schema, and its result must name all outputs."""
+        plan = self.plan.having_seen(records)
+        missing = np.full(len(plan.objective.outputs) - len(self.outputs), np.nan)
+        return replace(self, plan=plan, champion=np.concatenate([self.champion, missing]))
 
     def _with_best_known(self) -> "RunState":
         known = self.known
@@ -107,6 +117,9 @@ class RunState:
         """With the logged evaluations that the subswarms have not accounted for."""
         if records is None:
             return self
+        if not self.plan.objective.schema.complete:
+            return self._having_seen(records).with_later(records)
+        records = records.in_columns(self.plan.objective.outputs)
         summaries = list(self.summaries) or [_NOT_STARTED] * len(self.plan.sizes)
         keys = np.column_stack([records.table["swarm"], records.table["number"]]).astype(np.int64)
         distinct = np.unique(keys, axis=0, return_index=True)[1]
@@ -117,7 +130,8 @@ class RunState:
             return self
         table = records.table
         for swarm in np.unique(table["swarm"]).astype(np.int64).tolist():
-            summaries[swarm] = _with_records(summaries[swarm], table[table["swarm"] == swarm])
+            own = table[table["swarm"] == swarm]
+            summaries[swarm] = _with_records(summaries[swarm], own, self.plan.ranked(own))
         failures = Counter(self.failures) + Counter(f.kind for f in records.failures.values())
         examples = {f.kind: f for f in records.failures.values()} | dict(self.examples)
         state = replace(self, summaries=summaries, failures=failures, examples=examples)
@@ -126,7 +140,8 @@ class RunState:
     @property
     def known(self) -> KnownPoints | None:
         """The points that cost no budget: those given as `known`, and then the told extras."""
-        blocks = [self.plan.known, *(extra.row for extra in self.unasked.extras)]
+        names = self.plan.objective.outputs
+        blocks = [self.plan.known, *(extra.row_in(names) for extra in self.unasked.extras)]
         given = [block for block in blocks if block is not None and len(block)]
         return np.concatenate(given, dtype=given[0].dtype) if given else None
 
@@ -161,7 +176,10 @@ class RunState:
 
     @property
     def violation(self) -> float:
-        violation = float(self.champion[VIOLATION])
+        """In the user's units."""
+        violation, schema = float(self.champion[VIOLATION]), self.plan.objective.schema
+        if 0 < violation < np.inf and schema.reranks:
+            return float(schema.violation(self.outputs[None])[0]) or violation
         return violation if violation < np.inf else math.nan
 
     @cached_property
@@ -188,6 +206,8 @@ class RunState:
     @property
     def _shortfall(self) -> str | None:
         plan, fun = self.plan, self.fun
+        if not self.nfev and plan.objective.schema.has_cheap and self.violation > 0:
+            return "no point met the cheap constraints"
         if not self.nfev:
             return "no evaluation was finished"
         if math.isnan(fun) and self.examples:
@@ -207,7 +227,10 @@ class RunState:
 
     def values(self, violation: Floats | float, value: Floats | float) -> Floats:
         """From fitness back to the objective's own sense, and to NaN."""
-        return np.where(violation < np.inf, self.plan.sign * value, np.nan)
+        has_value = violation < np.inf
+        if self.plan.objective.schema.has_cheap:  # A point that was ruled out has none.
+            has_value = has_value & ((violation == 0) | (value < np.inf))
+        return np.where(has_value, self.plan.sign * value, np.nan)
 
     @cached_property
     def tables(self) -> Tables:
@@ -261,9 +284,8 @@ def _point_record(source: float, fitness: Any, point: Floats, outputs: Floats) -
     return record
 
 
-def _with_records(summary: Summary, table: np.ndarray) -> Summary:
+def _with_records(summary: Summary, table: np.ndarray, fitness: Floats) -> Summary:
     """A subswarm's summary after these further evaluations of its own."""
-    fitness = table["fitness"]
     violation, best = min(tuple(fitness[ranking(fitness)[0]].tolist()), summary.fitness)
     return summary._replace(
         iteration=max(summary.iteration, int(table["iteration"].max())),

@@ -138,7 +138,7 @@ class ThreadedExecutor(LocalExecutor):
         return (self.directory / "result.json").read_bytes()
 
     def start(self, plan: Plan, snapshot: Snapshot | None, observer: Observer) -> None:
-        self.plan, self.observer = plan, observer
+        self.plan, self.observer, self._adopted = plan, observer, 0
         # With known points, even none, the subswarms have a cache for the extras to come.
         known = no_known_points(plan.objective) if plan.known is None else plan.known
         super().start(replace(plan, longest_round=1, known=known), snapshot, observer)
@@ -162,9 +162,10 @@ class ThreadedExecutor(LocalExecutor):
     def _take_extras(self, iteration: int) -> KnownPoints | None:
         """Those not taken before that are due by this iteration."""
         waiting = self.observer.unasked.extras[self._adopted :]
-        due = [extra.row for extra in takewhile(lambda it: it.iteration <= iteration, waiting)]
+        due = list(takewhile(lambda extra: extra.iteration <= iteration, waiting))
         self._adopted += len(due)
-        return np.concatenate(due) if due else None
+        rows = [extra.row_in(self.plan.objective.outputs) for extra in due]
+        return np.concatenate(rows) if rows else None
 
     def close(self) -> None:
         self.evaluator.close()

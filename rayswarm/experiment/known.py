@@ -2,22 +2,25 @@
 
 import os
 import warnings
+from collections.abc import Mapping
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from rayswarm.engine.evaluation.cache import KnownPoints, given_points
+from rayswarm.engine.evaluation.cache import GIVEN, KnownPoints, known_points
 from rayswarm.errors import InputError
-from rayswarm.experiment.known_violation import (
-    computed_violation,
+from rayswarm.experiment.known_outputs import (
+    computed_terms,
     has_same_constraints,
-    reported_violation,
+    headings_of_outputs,
+    limited_outputs,
 )
 from rayswarm.experiment.model import Experiment
 from rayswarm.numerics.arrays import Bools, Floats
 from rayswarm.problems.named import rows_of
+from rayswarm.problems.named_outputs import as_rows
 from rayswarm.problems.objective import Objective
 from rayswarm.problems.space import Space
 
@@ -27,12 +30,20 @@ if TYPE_CHECKING:
 _FORMS = "(X, y), a frame like result.evaluations, a CSV or Parquet file, or a run directory"
 
 
-def read_known(known: Any, experiment: Experiment, objective: Objective) -> KnownPoints | None:
+class Known(NamedTuple):
+    """The points that were given."""
+
+    rows: KnownPoints
+    names: tuple[str, ...]  # Of their outputs.
+    extras: dict[str, Floats]  # The table's other numbers, which may turn out to be outputs too.
+
+
+def read_known(known: Any, experiment: Experiment, objective: Objective) -> Known | None:
     """Points that this search cannot use are left out, with a warning."""
     space = objective.space
-    table, has_violation = _as_table(known, experiment, space)
+    table, same_constraints = _as_table(known, experiment, objective)
     if table is None:
-        points, values = _from_pair(known, experiment, space)
+        points, values = _from_pair(known, experiment, objective)
         usable = np.ones(len(points), bool)
     else:
         points, values = table.points(), table.values()
@@ -55,17 +66,24 @@ def read_known(known: Any, experiment: Experiment, objective: Objective) -> Know
     # On a log scale the search can come only within a last digit of some numbers.
     points, values = space.decode(space.encode(points[usable])), values[usable]
 
-    violation, valued = np.zeros(len(points)), ~np.isnan(values)
-    if objective.constrained and valued.any():
-        violation[valued] = computed_violation(experiment, objective, points[valued])
-    if experiment.problem.reported_constraints():
-        if table is not None and has_violation:  # That column counts all constraints together.
-            violation = np.maximum(violation, table.numbers("violation")[usable])
-        else:
-            violation += reported_violation(experiment, objective, table)[usable]
+    vouched = same_constraints or "violation" in (experiment.known_columns or {})
+    headings = headings_of_outputs(experiment, objective, same_constraints)
+    limited = limited_outputs(objective, table, headings, vouched and table is not None)
+    columns = {name: values[:, None].copy() for name in objective.objectives if name in headings}
+    columns |= {name: numbers[usable] for name, numbers in limited.items()}
+    columns |= computed_terms(objective, points, values)
+    violation = objective.violation_in(columns, len(points))
+    if any(not (each.is_computed or each.name in limited) for each in objective.constraints):
+        assert table is not None
+        violation = np.maximum(violation, table.numbers("violation")[usable])  # It counts them all.
     fitness = np.column_stack([violation, values if objective.sense == "min" else -values])
     fitness[np.isnan(fitness).any(axis=1)] = np.inf
-    return given_points(objective, points, fitness)
+
+    outputs, new_names = as_rows(columns, len(points), objective.schema)
+    names = objective.outputs + new_names
+    others = table.other_numbers() if table is not None and objective.objectives else {}
+    extras = {name: numbers[usable] for name, numbers in others.items() if name not in names}
+    return Known(known_points(GIVEN, points, fitness, outputs), names, extras)
 
 
 def are_same_points(known: KnownPoints | None, others: KnownPoints | None) -> bool:
@@ -76,21 +94,57 @@ def are_same_points(known: KnownPoints | None, others: KnownPoints | None) -> bo
     return same_values and np.array_equal(known["point"], others["point"])
 
 
-def _as_table(known: Any, experiment: Experiment, space: Space) -> "tuple[KnownTable | None, bool]":
-    """None for (X, y). Also whether its column of violations holds for this run."""
+def _as_table(
+    known: Any, experiment: Experiment, objective: Objective
+) -> "tuple[KnownTable | None, bool]":
+    """None for (X, y) of numbers. Also whether it is of a run with the same constraints."""
+    space = objective.space
+    if _is_pair(known) and _holds_outputs(known[1]):
+        known = _frame_of_pair(known, experiment, objective)
     if not (isinstance(known, str | os.PathLike) or hasattr(known, "columns")):
         return None, False
     from rayswarm.experiment.known_table import KnownTable
 
-    headings = _headings(experiment, space)
+    headings = _headings(experiment, objective)
+    own = headings_of_outputs(experiment, objective, same_readings=False)
+    value = own.get(objective.objectives[0]) if objective.objectives else None
     if hasattr(known, "columns"):
-        return KnownTable(known, space, headings), "violation" in headings
+        return KnownTable(known, space, headings, value), False
     path = experiment.base_dir / Path(known).expanduser()
     if not path.is_dir():
-        return KnownTable.read(path, space, headings), "violation" in headings
+        return KnownTable.read(path, space, headings, value), False
     frame, stored = _points_of_run(path)
-    trusted = "violation" in headings or has_same_constraints(experiment, stored)
-    return KnownTable(frame, space, headings), trusted
+    optimized = (stored or {}).get("problem", {}).get("objectives")
+    if optimized and value and value not in frame and not {"fun", value} & set(headings):
+        raise InputError(f"the run in {path} optimized {optimized[0]!r}, and has no {value!r}")
+    return KnownTable(frame, space, headings, value), has_same_constraints(experiment, stored)
+
+
+def _is_pair(known: Any) -> bool:
+    return isinstance(known, tuple | list) and len(known) == 2
+
+
+def _holds_outputs(y: Any) -> bool:
+    """Whether it has a mapping for each point, or a column for each output."""
+    if isinstance(y, list | tuple):
+        return any(isinstance(each, Mapping) for each in y)
+    return isinstance(y, Mapping) or (hasattr(y, "columns") and len(y.columns) > 1)
+
+
+def _frame_of_pair(known: Any, experiment: Experiment, objective: Objective) -> Any:
+    import pandas as pd
+
+    from rayswarm.engine.storage.evaluations import output_columns, variable_columns
+
+    given, y = known
+    if isinstance(y, list | tuple):  # Anything but a mapping stands for a failure.
+        y = [dict(each) if isinstance(each, Mapping) else {} for each in y]
+    outputs = pd.DataFrame(y).reset_index(drop=True)
+    outputs.columns = output_columns(objective.space, [str(name) for name in outputs])
+    points, _ = _from_pair((given, np.zeros(len(outputs))), experiment, objective)
+    space = objective.space
+    variables = {name: np.asarray(it) for name, it in variable_columns(points, space).items()}
+    return pd.concat([pd.DataFrame(variables), outputs], axis=1)
 
 
 def _points_of_run(directory: Path) -> tuple[Any, dict[str, Any] | None]:
@@ -106,12 +160,12 @@ def _points_of_run(directory: Path) -> tuple[Any, dict[str, Any] | None]:
     return pd.concat(frames, ignore_index=True), run.experiment
 
 
-def _headings(experiment: Experiment, space: Space) -> dict[str, str]:
+def _headings(experiment: Experiment, objective: Objective) -> dict[str, str]:
     from rayswarm.experiment.known_table import checked_headings
 
-    reported = experiment.problem.reported_constraints().values()
-    outputs = [each.column for each in reported if each.column]
-    return checked_headings(experiment.known_columns or {}, space, ["violation", *outputs])
+    outputs = headings_of_outputs(experiment, objective, same_readings=False).values()
+    given = experiment.known_columns or {}
+    return checked_headings(given, objective.space, ["violation", *outputs])
 
 
 def _warn_of(left_out: Bools, cause: str) -> None:
@@ -120,14 +174,15 @@ def _warn_of(left_out: Bools, cause: str) -> None:
         warnings.warn(f"{count} known points {cause}, and are left out", stacklevel=3)
 
 
-def _from_pair(known: Any, experiment: Experiment, space: Space) -> tuple[Floats, Floats]:
-    if not (isinstance(known, tuple | list) and len(known) == 2):
+def _from_pair(known: Any, experiment: Experiment, objective: Objective) -> tuple[Floats, Floats]:
+    space = objective.space
+    if not _is_pair(known):
         raise InputError(f"expected {_FORMS}, not {known!r:.60}")
     given, values = rows_of(known[0], space), known[1]
     if hasattr(given, "columns") and space.names:
         from rayswarm.experiment.known_table import KnownTable
 
-        given = KnownTable(given, space, _headings(experiment, space)).points()
+        given = KnownTable(given, space, _headings(experiment, objective)).points()
     elif space.options and given is known[0]:
         given = _with_codes(given, space)
     try:

@@ -1,5 +1,6 @@
 """A table of known points, ours or another program's: which column is which, and what it holds."""
 
+import contextlib
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -32,7 +33,7 @@ class KnownTable:
 
     Args:
         headings: The user's `known_columns`: the frame's heading for some of those names.
-        decimal: The decimal mark in cells of text, if it is known.
+        objective: The output that is optimized. A column of that name comes before `fun`.
     """
 
     def __init__(
@@ -40,12 +41,13 @@ class KnownTable:
         frame: pd.DataFrame,
         space: Space,
         headings: Mapping[str, str],
-        decimal: str | None = None,
+        objective: str | None = None,
     ) -> None:
         if isinstance(frame.columns, pd.MultiIndex):  # As from Optuna with multi_index=True.
             flat = ["_".join(filter(None, map(str, parts))) for parts in frame.columns]
             frame = frame.set_axis(flat, axis=1)
-        self._frame, self._space, self._decimal = frame, space, decimal
+        self._frame, self._space, self._objective = frame, space, objective
+        self._decimal: str | None = None  # The mark in cells of text, if it is known.
         self._headings = headings
         self._variables = dict(zip(column_names(space), space.variable_names, strict=True))
         self._places: dict[str, list[int]] = {}
@@ -57,13 +59,15 @@ class KnownTable:
         ) and any(heading.startswith(_OPTUNA_PREFIX) for heading in self._places)
 
     @classmethod
-    def read(cls, path: Path, space: Space, headings: Mapping[str, str]) -> Self:
+    def read(
+        cls, path: Path, space: Space, headings: Mapping[str, str], objective: str | None = None
+    ) -> Self:
         """From a Parquet file, or a text file with any common delimiter."""
         try:
             with path.open("rb") as file:
                 start = file.read(4)
             if start == b"PAR1":
-                return cls(pd.read_parquet(path), space, headings)
+                return cls(pd.read_parquet(path), space, headings, objective)
             data = path.read_bytes()
         except (OSError, ValueError) as error:
             cause = getattr(error, "strerror", None) or error
@@ -71,11 +75,12 @@ class KnownTable:
         if start in _WORKBOOK_STARTS:
             raise InputError(f"{path} is a workbook or an archive; save the sheet as CSV")
         wanted = [*column_names(space), "fun", "value", *_VALUE_HEADINGS, *headings.values()]
+        wanted += [objective] if objective else []
         for prefix in (_OPTUNA_PREFIX, _SPOTPY_PREFIX):
             wanted += [prefix + name for name in space.variable_names]
         text = visible_text(data, encoding_of(start))
         frame, delimiter = delimited.read_delimited(text, str(path), wanted)
-        table = cls(frame, space, headings)
+        table = cls(frame, space, headings, objective)
         table._drop_remarks()
         table._find_decimal_mark(delimiter)
         return table
@@ -114,6 +119,15 @@ class KnownTable:
             )
         return values
 
+    def other_numbers(self) -> dict[str, Floats]:
+        """By heading, the columns of numbers that are no variables."""
+        found = {}
+        for heading in map(str, self._frame.columns):
+            if heading not in self._variables:
+                with contextlib.suppress(InputError):
+                    found[heading] = self.numbers(heading)
+        return found
+
     def finished(self) -> Bools:
         """Which rows have a final value or have failed. A pruned trial's value is an early one."""
         if not (self._from_optuna and "state" in self._places):
@@ -139,10 +153,12 @@ class KnownTable:
             return self._frame.iloc[:, places[0]]
         labels = list(map(str, self._frame.columns))
         found = ", ".join(map(repr, labels[:12])) + (", ..." if len(labels) > 12 else "")
+        value = self._objective or "fun"
+        name = value if name == "fun" and name not in self._headings else name
         raise InputError(
-            f"the table must have one column for each variable, and 'fun' for the value. It has "
-            f"{len(places) or 'none'} named {self._headings.get(name, name)!r} among {found}; "
-            f"say which is meant with known_columns={{{name!r}: 'its heading'}}"
+            f"the table must have one column for each variable, and {value!r} for the value. "
+            f"It has {len(places) or 'none'} named {self._headings.get(name, name)!r} among "
+            f"{found}; say which is meant with known_columns={{{name!r}: 'its heading'}}"
         )
 
     def _places_of(self, name: str) -> list[int]:
@@ -163,6 +179,8 @@ class KnownTable:
             return [name, _SPOTPY_PREFIX + variable] if "like1" in self._places else [name]
         if name != "fun":
             return [name]
+        if self._objective and self.has(self._objective):
+            return self._possible_headings(self._objective)
         if self._from_optuna:  # After set_metric_names, the heading is value_NAME.
             named = [heading for heading in self._places if heading.startswith("value_")]
             return ["fun", "value", *(named if len(named) == 1 else [])]

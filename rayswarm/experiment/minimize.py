@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rayswarm.errors import InputError, unknown_name
+from rayswarm.experiment.programs import DescribesProgram
 from rayswarm.experiment.progress import watching
 from rayswarm.experiment.run import Callback, run_experiment
 from rayswarm.experiment.variables import with_variables
-from rayswarm.problems.constraints import read_constraints
+from rayswarm.problems.constraints import as_list
 from rayswarm.problems.layouts import by_labels, in_order, labels_of
 from rayswarm.problems.space import read_bounds
 
@@ -48,6 +49,7 @@ def minimize(
     max_evals: float | None = None,
     seed: int | np.random.Generator | np.random.RandomState | None = None,
     x0: ArrayLike | None = None,
+    objectives: str | Mapping[str, str] | None = None,
     constraints: Any = (),
     equality_tol: float | None = None,
     integrality: ArrayLike | None = None,
@@ -82,7 +84,8 @@ def minimize(
     """Find the smallest value of `fun` inside `bounds`. A problem object keeps its own sense.
 
     Args:
-        fun: `fun(x, *args) -> float`, plain or `numba.njit`; a problem object; `"file.py:name"`.
+        fun: `fun(x, *args) -> float`, plain or `numba.njit`; a problem object; a `Program`;
+            `"file.py:name"`.
         bounds: A `(low, high)` pair for each dimension, a `(D, 2)` array or `Bounds`. Or a mapping
             from names to a pair, a `Real`, an `Integer` or a `Choice`; `fun` then gets a dict.
         args: Further arguments of `fun`.
@@ -90,7 +93,9 @@ def minimize(
         max_evals: The most points to evaluate. By default 10,000 for each dimension.
         seed: Fixes the result on every executor. If absent, one is drawn: `result.seed`.
         x0: One point, `(D,)`, or several, `(n, D)`, to evaluate first.
-        constraints: SciPy's `LinearConstraint` or `NonlinearConstraint`, or a list of them.
+        objectives: For a `fun` that returns a mapping: the output to optimize, such as `"mass"`
+            or `{"stiffness": "max"}`. The others are kept, and can have limits.
+        constraints: A `Limit`, SciPy's `LinearConstraint` or `NonlinearConstraint`, or a list.
         equality_tol: How far a feasible point may be from meeting an equality. By default 1e-6.
         integrality: For each dimension, whether it takes integers only.
         vectorized: `fun` and the constraints take `(D, n)`, a column for each point.
@@ -128,8 +133,8 @@ def minimize(
         progress: Show a progress bar, in a notebook or on a terminal.
 
     Returns:
-        `x`, `fun`, `success`, `message`, `nfev`, `nit`, `seed`, `violation`, `nan_count`, and the
-        data frames `history`, `migrations` and `optima`.
+        `x`, `fun`, `success`, `message`, `nfev`, `nit`, `seed`, `violation`, `nan_count`,
+        `outputs`, and the data frames `history`, `migrations`, `optima` and `limits`.
 
     Raises:
         InputError: An argument is wrong. An exception in `fun` is raised as it is.
@@ -146,12 +151,12 @@ def maximize(
 
 
 _ARGUMENTS = [name for name in inspect.signature(minimize).parameters if name != "others"]
-_PROBLEM_ARGUMENTS = ("equality_tol", "integrality", "vectorized", "batch")
+_PROBLEM_ARGUMENTS = ("objectives", "equality_tol", "integrality", "vectorized", "batch")
 
 
 def optimize(sense: str | None, arguments: dict[str, Any]) -> "OptimizeResult":
     experiment, options = read_arguments(arguments)
-    if not {"name", "objective"} & set(experiment["problem"]):
+    if not {"name", "objective", "command"} & set(experiment["problem"]):
         raise InputError("fun is missing: a function, a problem object or 'file.py:name'")
     if sense:
         experiment["problem"]["sense"] = sense
@@ -221,8 +226,8 @@ def _read_problem(given: dict[str, Any]) -> dict[str, Any]:
         args = given.pop("args")
         problem["args"] = list(args) if isinstance(args, tuple | list) else [args]
     if "constraints" in given:
-        problem["constraints"] = list(read_constraints(given.pop("constraints")))
-    return problem
+        problem["constraints"] = as_list(given.pop("constraints"))
+    return dict(DescribesProgram.written_out(problem))
 
 
 def _read_callback(callback: Any) -> Callback:

@@ -25,7 +25,8 @@ from rayswarm.experiment.told import Told, digests_in, is_one_value, read_points
 from rayswarm.numerics.arrays import Floats
 from rayswarm.problems.layouts import by_labels
 from rayswarm.problems.named import ByName, params_of
-from rayswarm.problems.objective import Failure
+from rayswarm.problems.objective import Objective
+from rayswarm.problems.results import Failure
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -49,7 +50,7 @@ class Optimizer:
 
     Args:
         bounds: As for `minimize`. With a mapping, points are dicts.
-        sense: `"min"` or `"max"`.
+        sense: `"min"`, the default, or `"max"`.
         out: A run directory. If it holds a run, that is carried on, with the points still open.
         settings: The other search settings of `minimize`, such as `max_evals` and `parallel`.
     """
@@ -58,7 +59,7 @@ class Optimizer:
         self,
         bounds: Any,
         *,
-        sense: str = "min",
+        sense: str | None = None,
         out: str | os.PathLike[str] | None = None,
         **settings: Any,
     ) -> None:
@@ -81,8 +82,9 @@ class Optimizer:
         with self._at_rest():
             for question in self._evaluator.questions():
                 question.inherited = reopened
-        self._objective = executor.plan.objective
-        if self._objective.sense != sense:
+        if sense is None and "objectives" not in settings:
+            sense = "min"
+        if sense not in (None, self._objective.sense):
             self.close()
             raise InputError(f"the run in {out} has sense={self._objective.sense!r}, not {sense!r}")
         self._matcher = Matcher(self._evaluator, Rounding(self._objective.space))
@@ -164,6 +166,11 @@ class Optimizer:
         """The result, or before the search is `done`, the best so far."""
         with self._at_rest():
             return self._executor.result()
+
+    @property
+    def _objective(self) -> Objective:
+        """It is replaced when the run has learned its outputs."""
+        return self._executor.plan.objective
 
     @contextlib.contextmanager
     def _at_rest(self) -> Iterator[None]:

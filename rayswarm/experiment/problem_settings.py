@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Mapping
 from difflib import get_close_matches
 from functools import partial
-from itertools import count
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -12,16 +11,20 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
-    InstanceOf,
     field_validator,
     model_validator,
 )
-from pydantic.json_schema import SkipJsonSchema
 
 from rayswarm.errors import InputError, unknown_name
-from rayswarm.experiment.constraint_settings import ConstraintSettings
+from rayswarm.experiment.constraint_settings import ConstraintEntry, ConstraintSettings
 from rayswarm.experiment.fields import Function, Pattern, load_function
-from rayswarm.experiment.programs import ProgramSettings, program_of
+from rayswarm.experiment.objectives import Objectives, with_one_form
+from rayswarm.experiment.programs import (
+    DescribesProgram,
+    OutputSettings,
+    ProgramSettings,
+    program_of,
+)
 from rayswarm.experiment.validation import blaming
 from rayswarm.experiment.variables import Pair, Variable, named_space, with_variables
 from rayswarm.problems import catalog
@@ -30,9 +33,9 @@ from rayswarm.problems.constraints import (
     read_constraints,
 )
 from rayswarm.problems.named import ByName
+from rayswarm.problems.named_outputs import UNNAMED
 from rayswarm.problems.objective import Form, Objective
 from rayswarm.problems.problem import Problem
-from rayswarm.problems.programs.program import Program
 from rayswarm.problems.space import MAX_DIM, Space
 from rayswarm.settings import SettingError, Settings
 
@@ -55,6 +58,9 @@ class ProblemSettings(Settings):
     pattern: Pattern | None = None
     column: str | None = Field(None, description="In place of a pattern, if the output is a table")
     output: str | None = Field(None, description="The file with the value, if it is not printed")
+    outputs: dict[str, OutputSettings] | None = Field(
+        None, description="Named numbers that the program writes, each with its pattern"
+    )
     decimal: Literal[".", ","] | None = Field(None, description="In what the program writes")
     folder: str | None = Field(None, description="Copied for each evaluation")
     templates: list[str] | dict[str, str] | None = Field(
@@ -68,13 +74,12 @@ class ProblemSettings(Settings):
     variables: list[Variable] | None = None
     by_name: bool = Field(False, description="Functions get a dict; they do if there is a choice")
 
+    objectives: Objectives = Field(None, description="The output to optimize")
     sense: Literal["min", "max"] | None = None
     args: list[Any] = Field(default_factory=list)
     batch: bool = False
     vectorized: bool = False
-    constraints: list[ConstraintSettings] | SkipJsonSchema[list[InstanceOf[Constraint]]] = Field(
-        default_factory=list
-    )
+    constraints: list[ConstraintEntry] = Field(default_factory=list)
     equality_tol: Annotated[float, Field(ge=0)] | None = None
 
     @model_validator(mode="before")
@@ -82,8 +87,10 @@ class ProblemSettings(Settings):
     def _expand_name(cls, given: Any) -> Any:
         if isinstance(given, str):
             return {"objective" if ":" in given else "name": given}
+        if isinstance(given, DescribesProgram):
+            given = {"objective": given}
         if isinstance(given, Mapping):
-            return with_variables(given)
+            return with_one_form(with_variables(DescribesProgram.written_out(given)))
         return given if not callable(given) else {"objective": given}
 
     @field_validator("command", mode="before")
@@ -123,18 +130,50 @@ class ProblemSettings(Settings):
                 if getattr(self, key) and getattr(self, other):
                     raise SettingError(f"{other!r} cannot be used together with {key!r}", other)
         if not self.command:
-            for key in ("pattern", "column", "output", "decimal", "folder", "templates", "keep"):
+            for key in _OF_PROGRAMS:
                 if getattr(self, key):
                     raise SettingError(f"{key!r} is for a 'command'", key)
             for number in self.reported_constraints():
                 raise SettingError("only a 'command' has output to read", "constraints", number)
+        self._check_names()
         return self
+
+    def _check_names(self) -> None:
+        """Each output that is optimized or limited must be one that the problem can have."""
+        readings = [item.name for item in self.reported_constraints().values() if item.name]
+        declared = [*(self.outputs or ()), *readings]
+        for name in self.objectives or ():
+            if self.command and name not in declared:
+                raise SettingError(_undeclared(name, declared), "objectives")
+            for key in ("pattern", "column"):
+                if getattr(self, key):
+                    raise SettingError(f"the value is the output {name!r}; drop {key!r}", key)
+        taken = {*(self.outputs or ()), *(self.objectives or ())}
+        for number, item in enumerate(self.constraints):
+            if not (isinstance(item, ConstraintSettings) and item.name):
+                continue
+            cause = None
+            if item.is_computed or item.is_reading:
+                if item.name in taken:
+                    cause = f"there is another {item.name!r} already; give this one another name"
+            elif self.command:
+                cause = None if item.name in declared else _undeclared(item.name, declared)
+            elif not self.objectives:
+                cause = (
+                    f"{item.name!r} is an output, so the objective must return a mapping; name "
+                    "the output to optimize with objectives"
+                )
+            if cause:
+                raise SettingError(cause, "constraints", number)
+            taken.add(item.name)
 
     def build(self, seed: int, base_dir: Path) -> Objective:
         """Load the user's code and check what only the whole can show."""
         with blaming("objective" if self.name is None else "name"):
             function = self._function(base_dir)
         if isinstance(function, Problem):
+            if self.objectives:
+                raise SettingError("a built-in problem has one value, with no name", "objectives")
             own = Objective.of(function, seed)
             changed = any(
                 key is not None for key in (self.variables, self.bounds, self.integrality)
@@ -149,13 +188,10 @@ class ProblemSettings(Settings):
                 function = program_of(self._program_settings(), space, base_dir, seed)
             own = Objective(function, space, **_declared_by(function))
         constraints = list(own.constraints)
-        readers = (partial(Program.reported, function, number) for number in count(1))
         item: ConstraintSettings | Constraint
-        for number, item in enumerate(self.constraints):  # type: ignore[assignment]
+        for number, item in enumerate(self.constraints):
             with blaming("constraints", number):
-                built = (
-                    item if isinstance(item, Constraint) else item.build(space, base_dir, readers)
-                )
+                built = item if isinstance(item, Constraint) else item.build(space, base_dir)
                 built.check_dim(space.dim)
             constraints.append(built)
         form: Form = "rows" if self.batch else "columns" if self.vectorized else "point"
@@ -178,6 +214,7 @@ class ProblemSettings(Settings):
             sense=self.sense or own.sense,
             args=tuple(self.args),
             form=form,
+            objectives=self._objective_names(),
             constraints=tuple(constraints),
             equality_tol=own.equality_tol if self.equality_tol is None else self.equality_tol,
         )
@@ -189,6 +226,11 @@ class ProblemSettings(Settings):
             for number, item in enumerate(self.constraints)
             if isinstance(item, ConstraintSettings) and item.is_reading
         }
+
+    def _objective_names(self) -> tuple[str, ...]:
+        """A program with several readings returns a mapping, even if its value has no name."""
+        has_readings = self.outputs or self.reported_constraints()
+        return tuple(self.objectives or ([UNNAMED] if has_readings else []))
 
     def _program_settings(self) -> ProgramSettings:
         return ProgramSettings(
@@ -202,6 +244,9 @@ class ProblemSettings(Settings):
             keep=self.keep,
             sense=self.sense or "min",
             constraints=self.reported_constraints(),
+            outputs=self.outputs or {},
+            objectives=self.objectives or [],
+            limits=[item for item in self.constraints if isinstance(item, ConstraintSettings)],
         )
 
     def _function(self, base_dir: Path) -> Any:
@@ -239,13 +284,20 @@ class ProblemSettings(Settings):
         return space
 
 
+_OF_PROGRAMS = "pattern", "column", "output", "outputs", "decimal", "folder", "templates", "keep"
 _EXCLUDES = {
     "variables": ("bounds", "integrality"),
     "batch": ("vectorized",),
     "pattern": ("column",),
-    "name": ("args", "batch", "vectorized"),
+    "name": ("args", "batch", "vectorized", "objectives"),
     "command": ("args", "batch", "vectorized"),
 }
+
+
+def _undeclared(name: str, declared: list[str]) -> str:
+    if declared:
+        return str(unknown_name("output", name, declared))
+    return f"the program has no output {name!r}; say under 'outputs' where it writes that"
 
 
 def _declared_by(function: Any) -> dict[str, Any]:

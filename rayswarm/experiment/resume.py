@@ -1,21 +1,22 @@
 """Goes on with a stored run."""
 
-import dataclasses
 import json
 import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rayswarm.engine.algorithm import Algorithm
 from rayswarm.engine.driver import run_plan
 from rayswarm.engine.snapshot import evals_in
 from rayswarm.engine.storage.checkpoint import read_checkpoint
-from rayswarm.engine.storage.files import check_format, local_directory
+from rayswarm.engine.storage.files import RESULT_VERSION, check_format, local_directory
 from rayswarm.errors import InputError
 from rayswarm.experiment.known import are_same_points, read_known
 from rayswarm.experiment.minimize import read_arguments
 from rayswarm.experiment.model import read_experiment
 from rayswarm.experiment.moving import moved, rebased
+from rayswarm.experiment.presets import preset
 from rayswarm.experiment.problem_settings import ProblemSettings
 from rayswarm.experiment.progress import watching
 from rayswarm.experiment.record import differences, holds_python_object
@@ -24,6 +25,7 @@ from rayswarm.experiment.sizing import sized
 from rayswarm.experiment.stored_options import check_options, with_stored_options
 from rayswarm.experiment.told import is_told
 from rayswarm.experiment.validation import located
+from rayswarm.swarms.scale import Scale
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -33,6 +35,9 @@ _CHANGEABLE = (
     *("max_evals", "max_iter", "max_time", "target", "stall", "stall_tol", "check_every"),
     *("on_error", "eval_timeout", "resources", "checkpoint_every", "record_evaluations"),
 )
+_NAMES_IN_AUTO = {
+    *("model", "descent", "sqp", "covariance", "axes", "differential", "pairs", "scout", "estimate")
+}
 _ARGUMENT_OF = {"objective": "fun", "variables": "bounds"}
 
 
@@ -98,16 +103,15 @@ def resume(
             raise InputError(f"{error}; pass algorithm=... to rayswarm.resume again") from None
         raise
     with located(values):
-        if experiment.algorithm.model_dump(mode="json") != stored["algorithm"]:  # Given again.
-            scale = scale_of(experiment, stored["max_evals"], stored["problem"]["dim"])
-            experiment = experiment.model_copy(
-                update={"algorithm": sized(experiment.algorithm, scale)}
-            )
         plan = plan_of(experiment, stored=True, resumed=True)
-        plan = dataclasses.replace(plan, known=checkpoint.known)
+        if experiment.algorithm.model_dump(mode="json") != stored["algorithm"]:  # Given again.
+            scale = scale_of(experiment, stored["max_evals"], plan.objective)
+            again = _as_stored(experiment.algorithm, scale, stored["algorithm"])
+            experiment = experiment.model_copy(update={"algorithm": again})
+            plan = plan_of(experiment, stored=True, resumed=True)
     if given_known is not None and not _is_same_run(given_known, stored, experiment.base_dir):
         known = read_known(given_known, experiment, plan.objective)
-        if not are_same_points(known, plan.known):
+        if not are_same_points(known and known.rows, checkpoint.known):
             raise InputError("cannot resume with other known points; start a new run with them")
     record = resolved_record(experiment, plan, stored=True)
     record |= {key: stored[key] for key in ("known",) if key in stored}
@@ -140,6 +144,16 @@ def resume(
         )
 
 
+def _as_stored(algorithm: Algorithm, scale: Scale, stored: dict[str, Any]) -> Algorithm:
+    """An algorithm that was passed again, as the run had it if it is the same."""
+    # `auto` may change between releases, and a run goes on with the one that it began with.
+    began_with_auto = {rule["name"] for rule in stored["swarms"]} <= _NAMES_IN_AUTO
+    auto = Algorithm.model_validate(preset("auto"))
+    if began_with_auto and algorithm.model_dump() == auto.model_dump():
+        return Algorithm.model_validate(stored)
+    return sized(algorithm, scale)
+
+
 def _is_same_run(known: Any, stored: dict[str, Any], base_dir: Path) -> bool:
     """Whether `known` names the run directory that it did before, which may have grown since."""
     if not isinstance(known, str | os.PathLike) or os.fspath(known) != stored.get("known"):
@@ -167,7 +181,7 @@ def _experiment_in_result(directory: Path) -> dict[str, Any] | None:
         version, experiment = content["format_version"], dict(content["experiment"])
     except (OSError, ValueError, KeyError, TypeError):
         return None  # The checkpoint is enough, and the file is written anew.
-    check_format(version, path)
+    check_format(version, path, RESULT_VERSION)
     return experiment
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import math
 import os
 import secrets
 import sys
@@ -9,6 +10,8 @@ from collections.abc import Callable, Mapping
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from rayswarm.engine.driver import run_plan
 from rayswarm.engine.executor import Executor
@@ -19,10 +22,15 @@ from rayswarm.errors import InputError, unknown_name
 from rayswarm.experiment.known import read_known
 from rayswarm.experiment.model import MOST_PARALLEL, Experiment, read_experiment
 from rayswarm.experiment.record import digest_of, holds_python_object, record_of, with_labels
-from rayswarm.experiment.sizing import Scale, estimator_of, is_preset, sized
+from rayswarm.experiment.sizing import estimator_of, is_fitted_portfolio, sized
 from rayswarm.experiment.validation import blaming, located
+from rayswarm.numerics.random import fill_uniform, new_stream
 from rayswarm.problems.named import rows_of
+from rayswarm.problems.named_outputs import as_rows
+from rayswarm.problems.objective import Objective
+from rayswarm.problems.outputs import rows_in_columns
 from rayswarm.settings import fold_name
+from rayswarm.swarms.scale import Scale
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -30,6 +38,7 @@ if TYPE_CHECKING:
 Callback = Callable[["OptimizeResult"], Any]
 
 EVALS_PER_DIMENSION = 10_000
+_CHEAP_SAMPLES = 32
 
 
 def run_experiment(
@@ -81,23 +90,29 @@ def plan_of(experiment: Experiment, stored: bool = False, resumed: bool = False)
     objective = dataclasses.replace(
         objective, on_error=experiment.on_error, eval_timeout=experiment.eval_timeout
     )
+    algorithm, noisy = experiment.algorithm, bool(experiment.noisy)
+    objective = _with_cheap_terms(objective.with_declared_schema(algorithm.scale_constraints), seed)
     with blaming("known"):
         known = experiment.known
         if known is None and experiment.known_columns and not resumed:
             raise InputError("known_columns names the columns of a table; give that as known")
         known = None if known is None else read_known(known, experiment, objective)
+    rows = None
+    if known is not None:
+        schema = objective.schema.having_seen(known.names, known.rows["outputs"])
+        objective = dataclasses.replace(objective, schema=schema)
+        rows = rows_in_columns(schema.names, known.names, known.rows)
     recording, cache = experiment.record_evaluations, experiment.cache
     if recording is None:
         recording = stored and objective.native() is None
-    algorithm, noisy = experiment.algorithm, bool(experiment.noisy)
     if cache is None:
-        cache = objective.space.has_integers and is_preset(algorithm, "auto") and not noisy
+        cache = objective.space.has_integers and is_fitted_portfolio(algorithm) and not noisy
     max_evals = experiment.max_evals or EVALS_PER_DIMENSION * objective.space.dim
     with blaming():
         if cache and noisy:
             raise InputError("noisy needs fresh samples, and cache repeats old ones; drop cache")
         if not resumed:
-            algorithm = sized(algorithm, scale_of(experiment, max_evals, objective.space.dim))
+            algorithm = sized(algorithm, scale_of(experiment, max_evals, objective))
         return Plan(
             objective=objective,
             algorithm=algorithm,
@@ -113,16 +128,36 @@ def plan_of(experiment: Experiment, stored: bool = False, resumed: bool = False)
             record_positions=experiment.record_positions,
             record_evaluations=recording,
             cache=cache,
-            known=known,
+            known=rows,
+            known_extras=known.extras if known else {},
             estimator=estimator_of(algorithm) if noisy else None,
         )
 
 
-def scale_of(experiment: Experiment, max_evals: int, dim: int) -> Scale:
+def _with_cheap_terms(objective: Objective, seed: int) -> Objective:
+    """They steer the search before anything is evaluated, so their scales must come first."""
+    cheap, space = [each for each in objective.constraints if each.cheap], objective.space
+    if not cheap:
+        return objective
+    shares = np.empty((_CHEAP_SAMPLES, space.dim))
+    fill_uniform(new_stream(seed, "cheap constraints", 0), shares.reshape(-1))
+    points = space.decode(space.start_low + shares * (space.start_high - space.start_low))
+    outputs, new_names = as_rows(objective.terms_of(cheap, points), len(points), objective.schema)
+    schema = objective.schema.having_seen(objective.outputs + new_names, outputs)
+    return dataclasses.replace(objective, schema=schema)
+
+
+def scale_of(experiment: Experiment, max_evals: int, objective: Objective) -> Scale:
     if experiment.parallel == "auto":
         raise InputError("parallel='auto' needs a Ray to ask; give a number here")
     return Scale(
-        max_evals, dim, experiment.parallel or 1, bool(experiment.noisy), experiment.mode == "async"
+        max_evals,
+        objective.space.dim,
+        experiment.parallel or 1,
+        noisy=bool(experiment.noisy),
+        asynchronous=experiment.mode == "async",
+        constrained=objective.constrained,
+        has_reals=objective.space.count == math.inf,
     )
 
 

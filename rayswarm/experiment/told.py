@@ -19,7 +19,8 @@ from rayswarm.experiment.record import PYTHON_OBJECT
 from rayswarm.experiment.rounding import Rounding
 from rayswarm.numerics.arrays import Floats
 from rayswarm.problems.named import rows_of
-from rayswarm.problems.objective import Failure, Objective
+from rayswarm.problems.objective import Objective
+from rayswarm.problems.results import Failure
 from rayswarm.problems.space import Space
 
 # Warnings point past this module and `Optimizer`, at the caller's line.
@@ -41,6 +42,7 @@ class Told(NamedTuple):
 
     point: Floats  # Where the value counts as measured.
     result: Part  # Of one row.
+    names: tuple[str, ...]  # Of its outputs.
     question: Question | None  # The one that it answers.
     digest: int  # The same if the same point and value are told again.
 
@@ -49,7 +51,7 @@ class Told(NamedTuple):
         point = _where_measured(row, question, objective.space)
         result = _result_at(point, value, objective)
         (digest,) = _digests_of(_reachable(row[None], objective.space), result.fitness)
-        return cls(point, result, question, digest)
+        return cls(point, result, objective.outputs + result.new_names, question, digest)
 
     @property
     def is_unasked(self) -> bool:
@@ -57,7 +59,8 @@ class Told(NamedTuple):
 
     def as_unasked(self, iteration: int) -> UnaskedPoint:
         row = known_points(GIVEN, self.point[None], self.result.fitness, self.result.outputs)
-        return UnaskedPoint(iteration, row, None if self.question is None else self.question.point)
+        asked = None if self.question is None else self.question.point
+        return UnaskedPoint(iteration, row, self.names, asked)
 
 
 def digests_in(directory: Path, unasked: UnaskedPoints, space: Space) -> set[int]:
@@ -127,7 +130,7 @@ def _result_at(point: Floats, value: Any, objective: Objective) -> Part:
     """What `minimize` would make of this value, with the constraints at the point."""
     failure = _failure_in(value)
     if failure is not None:
-        value = dict.fromkeys(objective.outputs, math.nan) if objective.outputs else math.nan
+        value = math.nan
     part, error = evaluate_part(replace(objective, function=lambda _: value), point[None], 0, 0.0)
     if error is not None:
         raise error

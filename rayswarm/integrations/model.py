@@ -9,12 +9,13 @@ from rayswarm.integrations.trials import Parameters, Params, Trial
 from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.fitness import ranking
 from rayswarm.numerics.random import Stream
+from rayswarm.swarms.rule import State
 from rayswarm.swarms.rules.surrogate.archive import Archive
-from rayswarm.swarms.rules.surrogate.search import MOST_NEIGHBORS, Search
+from rayswarm.swarms.rules.surrogate.rule import usual_neighbors
+from rayswarm.swarms.rules.surrogate.search import Search
 
 # So many trials in a row share a fit. The first gets the best prediction, and the others explore.
 _BATCH = 3
-_NEIGHBORS, _NEIGHBORS_PER_DIMENSION = 66, 10
 # A model takes a step in its likelihood for each batch of new trials, and at most so many at once.
 _MOST_STEPS = 12
 # Each running trial takes time to allow for, and the oldest are probably lost.
@@ -51,7 +52,7 @@ class Model:
         return self._batch[turn] | fixed
 
     def _reset(self) -> None:
-        self._state = Search.new_state(self._space.dim)
+        self._state: State = {}
         self._finished = 0  # How many trials the last batch was made from.
         self._restarted_at = 0
 
@@ -92,9 +93,8 @@ class Model:
         # A worker may live for one trial only, and must not spend that on a restart.
         restarting = self._finished > 0
         box = coordinates.box
-        neighbors = min(_NEIGHBORS + _NEIGHBORS_PER_DIMENSION * box.dim, MOST_NEIGHBORS)
-        self._state.update(Archive.new_state(box.dim))
-        search = Search(self._state, box, neighbors, restarting)
+        self._state = Search.new_state(box) | self._state | Archive.new_state(box.dim)
+        search = Search(self._state, box, usual_neighbors(box.dim, _BATCH), restarting)
 
         points, fitness = coordinates.points_of(finished), _fitness(finished)
         earlier = np.array([trial.number < self._restarted_at for trial in finished], bool)

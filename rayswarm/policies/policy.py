@@ -83,6 +83,10 @@ class Policy(Settings, metaclass=PolicyType):
         """Sentences on settings that will not do what they seem to, with subswarms this large."""
         return ()
 
+    def starts_later(self, names: list[str]) -> list[str]:
+        """The subswarms that begin empty, and cost nothing until it sends them a `Restart`."""
+        return []
+
     def start(self, view: View) -> Iterable[Command] | None:
         """Called once, when the first particles have been evaluated."""
         return None

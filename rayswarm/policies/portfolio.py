@@ -1,9 +1,9 @@
 """Subswarms compete for evaluations, as those of MPSO compete for particles."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import compress
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field
@@ -11,7 +11,7 @@ from pydantic import Field
 from rayswarm.errors import unknown_name
 from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.fitness import Fitness
-from rayswarm.policies.commands import Command, OfferGuide, Pause
+from rayswarm.policies.commands import Command, OfferGuide, Pause, Restart
 from rayswarm.policies.policy import Iterations, Policy
 from rayswarm.policies.view import View
 from rayswarm.settings import SettingError
@@ -19,6 +19,7 @@ from rayswarm.swarms.rule import State
 from rayswarm.swarms.swarm import Summary
 
 Factor = Annotated[float, Field(ge=1e-6, le=1e6)]
+HeadStart = Annotated[float, Field(ge=0, le=1e9)]
 
 # A smaller relative gain only polishes another's find, and earns nothing.
 _LEAST_GAIN = 1e-8
@@ -37,7 +38,8 @@ class Portfolio(Policy):
             run's best. The bonus halves with each of its turns in which it does not.
         leading: It is also multiplied by this for the last subswarm to have done so.
         head_start: The first subswarm goes alone for this many evaluations per dimension, and
-            for longer while it advances.
+            for longer while it advances. As a mapping it has such a number for each of the first
+            subswarms, which then join in turn. The rest begin only after the last.
         followers: The subswarms that are offered the run's best as a guide.
         turn: A turn spends about this share of the evaluations made so far.
         interval: The fewest iterations in a turn.
@@ -46,16 +48,40 @@ class Portfolio(Policy):
     shares: dict[str, Factor] = Field(default_factory=dict)
     advancing: Factor = 5.0
     leading: Factor = 2.0
-    head_start: float = Field(0.0, ge=0, le=1e9)
+    head_start: HeadStart | dict[str, HeadStart] = 0.0
     followers: list[str] = Field(default_factory=list)
     turn: float = Field(0.05, ge=0, le=1)
     interval: Iterations = 1
 
     def check(self, names: list[str]) -> None:
-        for setting in ("shares", "followers"):
-            for name in getattr(self, setting):
+        heads = self.head_start if isinstance(self.head_start, dict) else {}
+        named = {"shares": self.shares, "followers": self.followers, "head_start": heads}
+        for setting, given in named.items():
+            for name in given:
                 if name not in names:
                     raise SettingError(unknown_name("subswarm", name, names), setting)
+
+    def fitted(self, relevance: Mapping[str, float], stretch: float) -> Self:
+        """With each subswarm's share and head start in proportion to its relevance.
+
+        Args:
+            relevance: By name. It is 0 for a subswarm that is left out.
+            stretch: The factor on whatever is counted in evaluations per dimension.
+        """
+        kept = {name: factor for name, factor in relevance.items() if factor}
+        head_start = self.head_start
+        if isinstance(head_start, dict):
+            heads = head_start.items()
+            head_start = {name: head * stretch * kept[name] for name, head in heads if name in kept}
+        shares = {name: max(self.shares.get(name, 1.0) * kept[name], 1e-6) for name in kept}
+        followers = [name for name in self.followers if name in kept]
+        changes = {"shares": shares, "head_start": head_start, "followers": followers}
+        return self.model_copy(update=changes)
+
+    def starts_later(self, names: list[str]) -> list[str]:
+        return (
+            names[1:] if isinstance(self.head_start, dict) and any(self.head_start.values()) else []
+        )
 
     def start(self, view: View) -> Iterator[Command]:
         swarms = view.swarms
@@ -88,9 +114,11 @@ class Portfolio(Policy):
         return int(view.state["length"])
 
     def _first_clocks(self, view: View, shares: Floats) -> Floats:
-        clocks = np.full(len(shares), self.head_start * view.space.dim / shares[0])
-        clocks[0] = 0.0
-        return clocks
+        """Each is ahead by the head starts of the subswarms before it."""
+        given = self.head_start
+        heads = given if isinstance(given, dict) else {view.names[0]: given}
+        times = np.array([heads.get(name, 0.0) for name in view.names]) * view.space.dim / shares
+        return np.concatenate([[0.0], times.cumsum()[:-1]])
 
     def _weights(self, view: View) -> list[float]:
         # A turn can be as short as a few calls of numpy, so this class computes on lists.
@@ -130,7 +158,9 @@ class Portfolio(Policy):
         affordable_iterations = self.turn * sum(state["evals"].tolist()) / pace
         state["length"][...] = max(self.interval, int(affordable_iterations))
 
-        best_fitness = swarms[best].fitness
+        best_fitness, waiting = swarms[best].fitness, self._yet_to_start(view, swarms)
+        if any(running[number] for number in waiting):  # Its pace is not known yet.
+            state["length"][...] = self.interval
         for number, swarm in enumerate(swarms):
             if not running[number]:
                 if not swarm.paused:
@@ -138,17 +168,24 @@ class Portfolio(Policy):
                 continue
             if swarm.paused:
                 yield Pause(number, paused=False)
+            if number in waiting:
+                yield Restart(number)
             if best_fitness < swarm.fitness and view.names[number] in self.followers:
                 yield OfferGuide(source=best, target=number)
+
+    def _yet_to_start(self, view: View, swarms: Sequence[Summary]) -> list[int]:
+        later = self.starts_later(view.names)
+        unused = (n for n, swarm in enumerate(swarms) if not (swarm.size or swarm.evals))
+        return [number for number in unused if view.names[number] in later]
 
     def _next_to_run(self, view: View, swarms: Sequence[Summary]) -> list[bool]:
         """For each subswarm, whether its clock is behind the earliest that a turn could end."""
         state = view.state
         length = int(state["length"])
         clocks, paces = state["clocks"].tolist(), state["pace"].tolist()
-        earliest_end = math.inf
+        earliest_end, waiting = math.inf, self._yet_to_start(view, swarms)
         for number, weight in enumerate(self._weights(view)):
-            if swarms[number].size == 0:
+            if swarms[number].size == 0 and number not in waiting:
                 clocks[number] = math.inf
             earliest_end = min(earliest_end, clocks[number] + length * paces[number] / weight)
         return [clock <= earliest_end for clock in clocks]

@@ -6,7 +6,8 @@ closer together than random ones.
 
 import math
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import Field
@@ -64,12 +65,16 @@ class ScoutedPortfolio(Portfolio):
     Attributes:
         scout: The scout's name.
         scout_after: It waits until the run has made this many evaluations per dimension.
+        scout_after_least: And at least this many in all.
         retry: How its searches are ended and begun.
     """
 
     scout: str = "scout"
     scout_after: float = Field(1000.0, ge=0, le=1e9)
+    scout_after_least: int = Field(0, ge=0, le=10**15)
     retry: Retry = Retry()
+
+    written_if_used: ClassVar[frozenset[str]] = Portfolio.written_if_used | {"scout_after_least"}
 
     def check(self, names: list[str]) -> None:
         super().check(names)
@@ -77,6 +82,21 @@ class ScoutedPortfolio(Portfolio):
             raise SettingError(unknown_name("subswarm", self.scout, names), "scout")
         if len(names) < 2:
             raise SettingError("a scout needs other subswarms; alone, use 'retry'", "scout")
+
+    def fitted(self, relevance: Mapping[str, float], stretch: float) -> Self:
+        fitted = super().fitted(relevance, stretch)
+        return fitted.model_copy(update={"scout_after": self.scout_after * stretch})
+
+    def scouts_from(self, dim: int) -> float:
+        """The evaluations after which the scout begins."""
+        return max(self.scout_after * dim, self.scout_after_least)
+
+    def without_scout(self) -> Portfolio:
+        """What it does until then, for the other subswarms alone."""
+        settings = {name: getattr(self, name) for name in Portfolio.model_fields}
+        shares = {name: share for name, share in self.shares.items() if name != self.scout}
+        followers = [name for name in self.followers if name != self.scout]
+        return Portfolio(**settings | {"shares": shares, "followers": followers})
 
     def start(self, view: View) -> Iterator[Command]:
         self.retry.start(view)
@@ -106,7 +126,7 @@ class ScoutedPortfolio(Portfolio):
         scout_has_begun = state["clocks"][scout] < math.inf
         if scout_has_begun:
             self._record_new_best(view, swarms, scout)
-        elif view.evals >= self.scout_after * view.space.dim:
+        elif view.evals >= self.scouts_from(view.space.dim):
             state["clocks"][scout] = state["clocks"].min()
         yield from super().act(view)
         due[_TURN] = now + super().horizon(view)

@@ -1,7 +1,7 @@
-"""Constraints, reduced to one number for each point: how far it is from feasible."""
+"""Constraints: the numbers that they give at a point, and how far those miss their limits."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from rayswarm.errors import InputError
 from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.compile import kernel
+from rayswarm.problems.outputs import Band
 from rayswarm.problems.returns import WrongReturn, read_numbers, wrong_return
 
 
@@ -40,9 +41,14 @@ def _add_excess(values: Floats, low: Floats, high: Floats, tol: float, violation
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """`low <= function(x, *args) <= high`, or `low <= matrix @ x <= high`, term by term.
+    """`low <= terms <= high`. The terms are `function(x, *args)`, `matrix @ x`, or else an output.
 
     `low` and `high` have the same length: one for each term, or one for all.
+
+    Attributes:
+        name: That of the output, or of the column for its terms.
+        tolerance: How far an equality may be missed, if not by the run's `equality_tol`.
+        cheap: Whether it is checked before the objective is called.
     """
 
     low: Floats
@@ -50,52 +56,97 @@ class Constraint:
     function: Callable[..., Any] | None = None
     args: tuple[Any, ...] = ()
     matrix: Floats | None = None
+    name: str = ""
+    tolerance: float | None = None
+    cheap: bool = False
+
+    @property
+    def is_computed(self) -> bool:
+        """Whether its terms follow from the point, without the objective."""
+        return self.function is not None or self.matrix is not None
 
     def check_dim(self, dim: int) -> None:
         if self.matrix is not None and self.matrix.shape[1] != dim:
             raise InputError(f"there are {self.matrix.shape[1]} coefficients for {dim} variables")
 
-    def add_violation(self, points: Floats, columns: bool, tol: float, violation: Floats) -> None:
-        """Add each point's distance from the limits. An equality may be missed by `tol`.
+    def band(self, equality_tol: float) -> Band:
+        limits = tuple(self.low.tolist()), tuple(self.high.tolist())
+        return Band(self.name, *limits, self._tolerance(equality_tol), self.cheap, self.is_computed)
 
-        With `columns`, the function takes `(D, n)` and returns `(terms, n)`, as in SciPy.
+    def terms(self, points: Floats, columns: bool) -> Floats:
+        """`(n, terms)` at `(n, D)` points. A function gets one point, unless it takes `columns`.
+
+        With `columns`, it takes `(D, n)` and returns `(terms, n)`, as in SciPy.
         """
         if self.matrix is not None:
-            values = np.empty((len(points), len(self.matrix)))
-            _multiply(self.matrix, points, values)
-        else:
-            values = self._call(points, columns)
-        if len(self.low) not in (1, values.shape[1]):
-            raise WrongReturn(
-                f"a constraint has limits for {len(self.low)} values, but gave {values.shape[1]}"
-            )
-        _add_excess(values, self.low, self.high, tol, violation)
-
-    def _call(self, points: Floats, columns: bool) -> Floats:
+            terms = np.empty((len(points), len(self.matrix)))
+            _multiply(self.matrix, points, terms)
+            return terms
         assert self.function is not None
         returned = self.function(points.copy().T if columns else points[0].copy(), *self.args)
         values = read_numbers(returned)
         if values is None or not values.size or values.size % len(points):
             raise wrong_return("a constraint", "numbers, the same count for each point", returned)
-        return np.ascontiguousarray(values.reshape(-1, len(points)).T)
+        terms = np.ascontiguousarray(values.reshape(-1, len(points)).T)
+        if len(self.low) not in (1, terms.shape[1]):
+            raise WrongReturn(
+                f"a constraint has limits for {len(self.low)} values, but gave {terms.shape[1]}"
+            )
+        return terms
+
+    def joined(self, blocks: Sequence[Floats]) -> Floats:
+        """The terms of several calls as one array. A call that gave fewer is filled up as met."""
+        width = max(block.shape[1] for block in blocks)
+        if all(block.shape[1] == width for block in blocks):
+            return np.concatenate(blocks)
+        met = min(max(0.0, self.low[0]), self.high[0])
+        filled = []
+        for block in blocks:
+            filler = np.nan if np.isnan(block).all() else met
+            missing = (0, 0), (0, width - block.shape[1])
+            filled.append(np.pad(block, missing, constant_values=filler))
+        return np.concatenate(filled)
+
+    def add_violation(self, terms: Floats, equality_tol: float, violation: Floats) -> None:
+        """Add each point's distance from the limits, given its row of terms."""
+        _add_excess(terms, self.low, self.high, self._tolerance(equality_tol), violation)
+
+    def _tolerance(self, equality_tol: float) -> float:
+        return equality_tol if self.tolerance is None else self.tolerance
 
 
 def compile_constraints() -> None:
     """Compile or load this module's kernels ahead of their first use."""
-    linear_constraint([0.0], 0.0, 0.0).add_violation(np.zeros((1, 1)), False, 0.0, np.zeros(1))
+    constraint = linear_constraint([0.0], 0.0, 0.0)
+    constraint.add_violation(constraint.terms(np.zeros((1, 1)), False), 0.0, np.zeros(1))
+
+
+def with_names(constraints: Sequence[Constraint]) -> tuple[Constraint, ...]:
+    """One without a name is named by its place in the list."""
+    numbered = enumerate(constraints)
+    return tuple(each if each.name else replace(each, name=default_name(n)) for n, each in numbered)
+
+
+def default_name(number: int) -> str:
+    return f"constraint_{number}"
 
 
 def read_constraints(given: Any) -> tuple[Constraint, ...]:
     """Check one or several of SciPy's constraint objects, `Bounds` or constraint dicts."""
-    if given is None:
-        return ()
     constraints = []
-    for number, item in enumerate(given if isinstance(given, list | tuple) else [given]):
+    for number, item in enumerate(as_list(given)):
         try:
-            constraints.append(_read_constraint(item))
+            constraints.append(read_constraint(item))
         except (TypeError, ValueError) as error:
             raise InputError(f"constraints[{number}]: {error}") from None
     return tuple(constraints)
+
+
+def as_list(given: Any) -> list[Any]:
+    """None, one constraint or several."""
+    if given is None:
+        return []
+    return list(given) if isinstance(given, list | tuple) else [given]
 
 
 def linear_constraint(matrix: Any, low: Any, high: Any) -> Constraint:
@@ -118,7 +169,7 @@ def read_limits(low: Any, high: Any) -> tuple[Floats, Floats]:
     return least, most
 
 
-def _read_constraint(item: Any) -> Constraint:
+def read_constraint(item: Any) -> Constraint:
     if isinstance(item, Constraint):
         return item
     if isinstance(item, Mapping):
@@ -128,7 +179,8 @@ def _read_constraint(item: Any) -> Constraint:
         return Constraint(*limits, item["fun"], tuple(item.get("args", ())))
     if not (hasattr(item, "lb") and hasattr(item, "ub")):
         raise InputError(
-            f"expected scipy.optimize.LinearConstraint or NonlinearConstraint, not {item!r:.80}"
+            "expected rayswarm.Limit, or scipy.optimize.LinearConstraint or NonlinearConstraint, "
+            f"not {item!r:.80}"
         )
     if hasattr(item, "A"):
         matrix = item.A.toarray() if hasattr(item.A, "toarray") else item.A

@@ -1,15 +1,12 @@
 """The one place where a user's function is called, and where its faults are handled."""
 
 import math
-import shutil
-import tempfile
 import time
-import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 from numba.extending import is_jitted
@@ -17,13 +14,17 @@ from numba.extending import is_jitted
 from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import NO_FITNESS, set_fitness
-from rayswarm.problems.constraints import Constraint, compile_constraints, read_constraints
+from rayswarm.problems.constraints import Constraint, read_constraints, with_names
+from rayswarm.problems.isolation import Child
+from rayswarm.problems.named_outputs import NO_TERMS, Columns, OutputReader, as_rows, stacked
+from rayswarm.problems.outputs import OutputSchema
 from rayswarm.problems.problem import Problem
 from rayswarm.problems.programs.program import Program
-from rayswarm.problems.returns import WrongReturn, read_outputs, read_value, read_values
+from rayswarm.problems.results import Failure, Leading
+from rayswarm.problems.returns import WrongReturn, read_value, read_values
 from rayswarm.problems.space import Space
 from rayswarm.processes.randomness import is_first_copy, reseed
-from rayswarm.processes.sandbox import EvaluationFailed, RunnerLost, Sandbox
+from rayswarm.processes.sandbox import EvaluationFailed
 from rayswarm.processes.signals import raised_by_handler
 from rayswarm.processes.strictness import Strictness
 
@@ -51,28 +52,6 @@ def _load_kernels() -> None:
     _fill_fitness(np.zeros(1), _UNCONSTRAINED, 1.0, np.empty((1, 2)))
 
 
-class Failure(NamedTuple):
-    """An error that `on_error="skip"` turned into NaN, as text."""
-
-    kind: str
-    message: str
-    traceback: str
-
-    @classmethod
-    def of(cls, error: BaseException) -> "Failure":
-        return cls(type(error).__name__, str(error), "".join(traceback.format_exception(error)))
-
-
-class Leading(NamedTuple):
-    """What came of the first `k` points of a batch."""
-
-    fitness: Floats  # (k, 2)
-    outputs: Floats  # (k, M)
-    ends: list[float]  # When each finished, by `time.time`. One entry if they finished together.
-    failures: dict[int, Failure]  # By row.
-    error: BaseException | None  # What the next point raised.
-
-
 @dataclass(eq=False)
 class Objective:
     """A function with its space and constraints. It pickles if the user's own objects do.
@@ -81,8 +60,8 @@ class Objective:
         function: A `Problem`, or anything callable as `function(x, *args)`.
         on_error: Whether a failed evaluation ends the run or counts as NaN.
         eval_timeout: The seconds that one point may take. It is evaluated in a child process.
-        outputs: If there are any, the function takes one point and returns a mapping with these
-            names. The first is the value that is optimized.
+        objectives: If there is one, the function returns a mapping, and this output is optimized.
+        schema: The columns of its outputs. Without one, it keeps none.
     """
 
     function: Callable[..., Any]
@@ -94,13 +73,17 @@ class Objective:
     equality_tol: float = 1e-6
     on_error: Literal["raise", "skip"] = "raise"
     eval_timeout: float | None = None
-    outputs: tuple[str, ...] = ()
+    objectives: tuple[str, ...] = ()
+    schema: OutputSchema = OutputSchema()  # noqa: RUF009
 
-    _sandbox = None
+    _child = None
     # Of a copy in another process: what is an error in the user's own process, and whether its
     # random generators are still as they were copied.
     _strictness = None
     _replays = False
+
+    def __post_init__(self) -> None:
+        self.constraints = with_names(self.constraints)
 
     @classmethod
     def of(cls, problem: Problem, seed: int) -> "Objective":
@@ -118,6 +101,17 @@ class Objective:
     @property
     def constrained(self) -> bool:
         return bool(self.constraints)
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The names of the numbers that an evaluation has beside its fitness."""
+        return self.schema.names
+
+    def with_declared_schema(self, scaled: bool) -> "Objective":
+        """Ready for a run, which will complete the schema."""
+        bands = [constraint.band(self.equality_tol) for constraint in self.constraints]
+        schema = OutputSchema.declared(self._reader.kept_objectives, bands)
+        return replace(self, schema=replace(schema, scaled=scaled))
 
     @property
     def files(self) -> list[Path]:
@@ -154,18 +148,52 @@ class Objective:
         """
         try:
             if self.isolated:
-                return self._evaluate_in_child(points[0])
+                return self._living_child().evaluate(points[0])
             if self._replays and not isinstance(self.function, Problem):
                 reseed(self._users_objects)
             self._replays = False
-            return self._evaluate_here(points, seconds)
+            return self.evaluate_here(points, seconds)
         except BaseException as error:
-            return Leading(np.empty((0, 2)), np.empty((0, len(self.outputs))), [], {}, error)
+            return Leading(np.empty((0, 2)), np.empty((0, len(self.outputs))), (), [], {}, error)
+
+    def evaluate_here(self, points: Floats, seconds: float) -> Leading:
+        """`evaluate_leading` in this process, whatever `isolated` says."""
+        if self._strictness is None or self._strictness.is_default:
+            return self._call_functions(points, seconds)
+        with self._strictness.applied():
+            return self._call_functions(points, seconds)
+
+    def failed_at(self, point: Floats, error: BaseException) -> Leading:
+        """What comes of a point whose process was lost. Raises unless failures are skipped."""
+        self._skip_or_raise(error, "The objective", point[None])
+        outputs, failures = (
+            np.full((1, len(self.outputs)), np.nan),
+            self._take_failures(point[None]),
+        )
+        return Leading(np.array([NO_FITNESS]), outputs, (), [time.time()], failures, None)
+
+    def terms_of(self, constraints: Sequence[Constraint], points: Floats) -> Columns:
+        """What these computed constraints give at `(n, D)` points. The objective is not called."""
+        if self.form == "columns":
+            columns = {each.name: self._terms(each, points) for each in constraints}
+        else:
+            columns = self._joined([self._function_terms(constraints, x[None]) for x in points])
+            columns |= self._linear_terms(constraints, points)
+        self._skipped.clear()
+        return columns
+
+    def violation_in(self, columns: Columns, count: int) -> Floats:
+        """Of `count` points, by those constraints whose terms are among the columns."""
+        violation = np.zeros(count)
+        for constraint in self.constraints:
+            if constraint.name in columns:
+                constraint.add_violation(columns[constraint.name], self.equality_tol, violation)
+        return violation
 
     def close(self) -> None:
         """End the child process, if there is one. A later evaluation starts another."""
-        if self._sandbox is not None:
-            self._sandbox.close()
+        if self._child is not None:
+            self._child.sandbox.close()
 
     def __getstate__(self) -> dict[str, Any]:
         # What is cached belongs to this process.
@@ -179,7 +207,7 @@ class Objective:
     @cached_property
     def _native(self) -> tuple[Any, ...] | None:
         function = self.function
-        if self.constraints or self.outputs or self.isolated or self.form == "columns":
+        if self.constraints or self.objectives or self.isolated or self.form == "columns":
             return None
         if isinstance(function, Problem):
             return (function.function, function.data) if is_jitted(function.function) else None
@@ -194,28 +222,117 @@ class Objective:
         """The failures in the present call, by point."""
         return {}
 
-    def _evaluate_here(self, points: Floats, seconds: float) -> Leading:
-        if self._strictness is None or self._strictness.is_default:
-            return self._call_functions(points, seconds)
-        with self._strictness.applied():
-            return self._call_functions(points, seconds)
+    @cached_property
+    def _reader(self) -> OutputReader:
+        limited = [each.name for each in self.constraints if not each.is_computed]
+        return OutputReader(self.objectives, limited, self.schema)
+
+    def _living_child(self) -> Child:
+        if self._child is None or self._child.sandbox.closed:
+            reseeded = self._replays or not is_first_copy(self._users_objects)
+            self._child = Child(self, reseeded, _load_kernels)
+        return self._child
 
     def _call_functions(self, points: Floats, seconds: float) -> Leading:
-        if self.form != "point" or isinstance(self.function, Problem):
-            values, ends, error = self._batch_values(points), [time.time()], None
-        else:
-            values, ends, error = self._leading_values(points, seconds)
+        if self.form == "point" and not isinstance(self.function, Problem):
+            values, columns, ends, error = self._call_one_by_one(points, seconds)
             points = points[: len(values)]
-        if self.outputs:
-            outputs = values.reshape(len(points), len(self.outputs))
-            values = outputs[:, 0].copy()
         else:
-            outputs = np.empty((len(points), 0))
-        constrained = self.constraints and len(points)
-        violation = self.violation(points) if constrained else _UNCONSTRAINED
+            values, columns = self._call_on_batch(points)
+            columns |= self._function_terms_of_batch(points, values)
+            ends, error = [time.time()], None
+        violation = _UNCONSTRAINED
+        if self.constraints:
+            columns |= self._linear_terms(self.constraints, points)
+            violation = self.violation_in(columns, len(points))
         fitness = np.empty((len(points), 2))
         _fill_fitness(values, violation, 1.0 if self.sense == "min" else -1.0, fitness)
-        return Leading(fitness, outputs, ends, self._take_failures(points), error)
+        outputs, new_names = as_rows(columns, len(points), self.schema)
+        return Leading(fitness, outputs, new_names, ends, self._take_failures(points), error)
+
+    def _call_one_by_one(
+        self, points: Floats, seconds: float
+    ) -> tuple[Floats, Columns, list[float], BaseException | None]:
+        """Each point's constraints follow its objective, so a remembered simulation runs once."""
+        function, args, named, clock = self.function, self.args, self.objectives, time.time
+        functions = [each for each in self.constraints if each.function is not None]
+        values: list[float] = []
+        found: list[Columns] = []  # For each point, if it has more than a value.
+        ends: list[float] = []
+        deadline, error = clock() + seconds, None
+        try:
+            # The function may write into its argument or keep it, so it gets a copy of its own.
+            for row, point in enumerate(points.copy()):
+                columns: Columns = {}
+                try:
+                    value = function(point, *args) if args else function(point)
+                    if named:
+                        value, columns = self._reader.read_one(value)
+                except _FAULTS as fault:
+                    self._skip_or_raise(fault, "The objective", points[row : row + 1])
+                    value = np.nan
+                if not isinstance(value, float):
+                    value = read_value(value)
+                if functions and not math.isnan(value):
+                    columns |= self._function_terms(functions, points[row : row + 1])
+                if named or functions:
+                    found.append(columns)
+                values.append(value)
+                ends.append(now := clock())
+                if now > deadline:
+                    break
+        except BaseException as raised:
+            error = raised
+        return np.array(values[: len(ends)], float), self._joined(found[: len(ends)]), ends, error
+
+    def _call_on_batch(self, points: Floats) -> tuple[Floats, Columns]:
+        by_columns, count = self.form == "columns", len(points)
+        try:
+            # Either way each point is contiguous, so numpy sums it alike in a batch of any size.
+            returned = self.function(points.copy().T if by_columns else points.copy(), *self.args)
+            if self.objectives:
+                return self._reader.read_batch(returned, count)
+        except _FAULTS as error:
+            self._skip_or_raise(error, "The objective", points)
+            if count == 1:
+                return np.full(1, np.nan), {}
+            # Only the points that fail by themselves are skipped, however they were batched.
+            values, found = zip(*(self._call_on_batch(x[None]) for x in points), strict=True)
+            return np.concatenate(values), self._joined(found)
+        if type(returned) is np.ndarray and returned.dtype is _FLOAT and returned.shape == (count,):
+            return returned, {}
+        return read_values(returned, count, by_columns), {}
+
+    def _function_terms_of_batch(self, points: Floats, values: Floats) -> Columns:
+        functions = [each for each in self.constraints if each.function is not None]
+        if self.form == "columns" or not functions:
+            return {each.name: self._terms(each, points) for each in functions}
+        found: list[Columns] = [{} for _ in points]
+        for row in np.flatnonzero(~np.isnan(values)):
+            found[row] = self._function_terms(functions, points[row : row + 1])
+        return self._joined(found)
+
+    def _function_terms(self, constraints: Sequence[Constraint], point: Floats) -> Columns:
+        """At one point, `(1, D)`."""
+        return {it.name: self._terms(it, point) for it in constraints if it.function is not None}
+
+    def _linear_terms(self, constraints: Sequence[Constraint], points: Floats) -> Columns:
+        return {it.name: it.terms(points, False) for it in constraints if it.matrix is not None}
+
+    def _terms(self, constraint: Constraint, points: Floats) -> Floats:
+        """`(n, terms)`, with NaN where it fails."""
+        try:
+            return constraint.terms(points, self.form == "columns")
+        except _FAULTS as error:
+            self._skip_or_raise(error, "A constraint", points)
+            if len(points) == 1:
+                return NO_TERMS
+            return constraint.joined([self._terms(constraint, point[None]) for point in points])
+
+    def _joined(self, found: Sequence[Columns]) -> Columns:
+        """The columns of single points as those of a batch."""
+        joiners = {each.name: each.joined for each in self.constraints if each.is_computed}
+        return stacked(found, joiners)
 
     def _take_failures(self, points: Floats) -> dict[int, Failure]:
         if not (skipped := self._skipped):
@@ -224,123 +341,6 @@ class Objective:
         failures = {row: skipped[key] for row, key in keys if key in skipped}
         skipped.clear()
         return failures
-
-    def _evaluate_in_child(self, point: Floats) -> Leading:
-        if self._sandbox is None or self._sandbox.closed:
-            reseeded = self._replays or not is_first_copy(self._users_objects)
-            self._sandbox = Sandbox(self._prepare_child, self.eval_timeout, _load_kernels, reseeded)
-        if isinstance(self.function, Program):
-            return self._evaluate_program(self.function, self._sandbox, point)
-        return self._ask_child(self._sandbox, point, None)
-
-    def _evaluate_program(self, program: Program, sandbox: Sandbox, point: Floats) -> Leading:
-        """Its folder is ours and not the child's, since it must outlast a time-out."""
-        place = Path(tempfile.mkdtemp(dir=sandbox.scratch))
-        try:
-            leading = self._ask_child(sandbox, point, place)
-        except Exception as error:
-            if kept := program.keep(place, point, None, str(error)):
-                error.args = (f"{error} Its folder is kept as {kept}.",)
-            raise
-        else:
-            fitness = leading.fitness[0].tolist()
-            cause = leading.failures[0].message if leading.failures else "a number was NaN"
-            program.keep(place, point, None if tuple(fitness) == NO_FITNESS else fitness, cause)
-            return leading
-        finally:
-            shutil.rmtree(place, ignore_errors=True)
-
-    def _ask_child(self, sandbox: Sandbox, point: Floats, place: Path | None) -> Leading:
-        try:
-            fitness, outputs, failures = sandbox((point.tolist(), place))
-        except RunnerLost as error:
-            self._skip_or_raise(error, "The objective", point[None])
-            fitness, outputs = [NO_FITNESS], [[np.nan] * len(self.outputs)]
-            failures = self._take_failures(point[None])
-        return Leading(np.array(fitness), np.array(outputs), [time.time()], failures, None)
-
-    def _prepare_child(self) -> Callable[[Any], Any]:
-        """Compile everything now, so that it does not count against the time-out."""
-        if is_jitted(self.function):
-            replace(self, constraints=(), eval_timeout=None).native()
-        if self.constraints:
-            compile_constraints()
-        if isinstance(self.function, Problem):
-            self.function(self.space.decode(self.space.start_low))
-        return self._answer_parent
-
-    def _answer_parent(self, request: tuple[list[float], Any]) -> tuple[Any, ...]:
-        point, place = request
-        if isinstance(self.function, Program):
-            self.function.place = place
-        leading = self._evaluate_here(np.array([point]), math.inf)
-        if leading.error is not None:
-            raise leading.error
-        return leading.fitness.tolist(), leading.outputs.tolist(), leading.failures
-
-    def _leading_values(
-        self, points: Floats, seconds: float
-    ) -> tuple[Floats, list[float], BaseException | None]:
-        function, args, names, clock = self.function, self.args, self.outputs, time.time
-        values: list[Any] = []
-        ends: list[float] = []
-        deadline = clock() + seconds
-        try:
-            # The function may write into its argument or keep it, so it gets a copy of its own.
-            for point in points.copy():
-                try:
-                    value = function(point, *args) if args else function(point)
-                except _FAULTS as error:
-                    row = len(values)
-                    self._skip_or_raise(error, "The objective", points[row : row + 1])
-                    value = dict.fromkeys(names, np.nan) if names else np.nan
-                if names:
-                    value = read_outputs(value, names)
-                elif not isinstance(value, float):
-                    value = read_value(value)
-                values.append(value)
-                ends.append(now := clock())
-                if now > deadline:
-                    break
-        except BaseException as error:
-            return np.array(values[: len(ends)], np.float64), ends, error
-        return np.array(values), ends, None
-
-    def _batch_values(self, points: Floats) -> Floats:
-        columns = self.form == "columns"
-        try:
-            # Either way each point is contiguous, so numpy sums it alike in a batch of any size.
-            values = self.function(points.copy().T if columns else points.copy(), *self.args)
-        except _FAULTS as error:
-            self._skip_or_raise(error, "The objective", points)
-            if len(points) == 1:
-                return np.full(1, np.nan)
-            # Only the points that fail by themselves are skipped, however they were batched.
-            return np.concatenate([self._batch_values(point[None]) for point in points])
-        if type(values) is np.ndarray and values.dtype is _FLOAT and values.shape == (len(points),):
-            return values
-        return read_values(values, len(points), columns)
-
-    def violation(self, points: Floats) -> Floats:
-        violation = np.zeros(len(points))
-        for constraint in self.constraints:
-            if constraint.matrix is not None or self.form == "columns":
-                self._add_violation(constraint, points, violation)
-            else:
-                for row in range(len(points)):
-                    self._add_violation(constraint, points[row : row + 1], violation[row : row + 1])
-        return violation
-
-    def _add_violation(self, constraint: Constraint, points: Floats, violation: Floats) -> None:
-        try:
-            constraint.add_violation(points, self.form == "columns", self.equality_tol, violation)
-        except _FAULTS as error:
-            self._skip_or_raise(error, "A constraint", points)
-            if len(points) == 1:
-                violation[0] = np.nan
-                return
-            for row in range(len(points)):
-                self._add_violation(constraint, points[row : row + 1], violation[row : row + 1])
 
     def _skip_or_raise(self, error: BaseException, who: str, points: Floats) -> None:
         if isinstance(error, WrongReturn) or raised_by_handler(error):

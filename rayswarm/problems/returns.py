@@ -21,6 +21,9 @@ def wrong_return(who: str, expected: str, returned: Any, advice: str = "") -> Wr
         came = f"an array of {getattr(returned, 'dtype', 'values')} with shape {returned.shape}"
     elif returned is None:
         came, advice = "None", "; is a return statement missing?"
+    elif isinstance(returned, Mapping) and returned and who == "the objective":
+        came = f"a mapping with {', '.join(map(str, returned)):.200}"
+        advice = f"; name the output to optimize, as in objectives={next(iter(returned))!r}"
     else:
         came = f"{reprlib.repr(returned)} ({type(returned).__name__})"
     return WrongReturn(f"{who} must return {expected}, but returned {came}{advice}")
@@ -68,13 +71,6 @@ def read_value(returned: Any) -> float:
     if values is None or values.size != 1:
         raise wrong_return("the objective", "one real number", returned)
     return values.item()
-
-
-def read_outputs(returned: Any, names: tuple[str, ...]) -> list[float]:
-    """The numbers that a mapping holds under these names."""
-    if not (isinstance(returned, Mapping) and all(name in returned for name in names)):
-        raise wrong_return("the objective", f"a mapping with {', '.join(names)}", returned)
-    return [read_value(returned[name]) for name in names]
 
 
 def read_values(returned: Any, count: int, columns: bool) -> Floats:

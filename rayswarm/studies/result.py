@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from rayswarm.engine.storage.files import (
-    FORMAT_VERSION,
     check_format,
     local_directory,
     write_atomically,
@@ -27,6 +26,8 @@ from rayswarm.studies.design.paths import factors_of, short_names, variant_paths
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
+
+FORMAT_VERSION = 1
 
 # Past this many variants, testing every pair leaves no power, and a table that nobody reads.
 MAX_ALL_PAIRS = 24
@@ -242,7 +243,7 @@ def load_study(directory: str | os.PathLike[str]) -> StudyResult:
         raise InputError(f"{directory} holds no study: it has no study.json")
     try:
         described = json.loads((directory / "study.json").read_bytes())
-        check_format(described.pop("format_version"), directory / "study.json")
+        check_format(described.pop("format_version"), directory / "study.json", FORMAT_VERSION)
         return StudyResult(pd.read_parquet(directory / "trials.parquet"), **described)
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"cannot read the study in {directory}: {error}") from None

@@ -1,6 +1,6 @@
 """A subswarm's settings, and the base of every rule."""
 
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from numpy.typing import NDArray
 from pydantic import Field
@@ -8,6 +8,7 @@ from pydantic import Field
 from rayswarm.numerics.arrays import Floats
 from rayswarm.settings import Settings
 from rayswarm.swarms.neighborhoods import Neighborhood
+from rayswarm.swarms.scale import Scale
 from rayswarm.swarms.swarm import Swarm
 
 # All that a rule or a policy remembers. It is stored in checkpoints, so it holds only arrays.
@@ -63,10 +64,21 @@ class Rule(Settings):
     guided: ClassVar[bool] = False
     # Whether it is to `learn` from others. All subswarms then meet after every iteration.
     learns: ClassVar[bool] = False
+    # Whether it averages over noise. In a noisy run, a fitted portfolio keeps only such rules.
+    stands_noise: ClassVar[bool] = False
 
     def initial_size(self, dim: int, max_evals: int) -> int:
         """0 leaves it to a policy to start the subswarm."""
         return self.size
+
+    def relevance(self, scale: Scale) -> float:
+        """From 0 to 1: how much of its share it gets in a portfolio that is fitted to this run."""
+        return 1.0
+
+    def for_waves(self, scale: Scale) -> Self:
+        """With settings under which its batches are whole waves."""
+        size = self.initial_size(scale.dim, scale.max_evals)
+        return self.model_copy(update={"size": scale.whole_waves(size)})
 
     def most_evaluations(self, size: int, dim: int) -> int:
         """In one iteration; `evaluate` refuses any more. It may not fall as `size` grows."""
@@ -104,6 +116,12 @@ class Rule(Settings):
 
         They are `(k, D)` in search coordinates, with their `(k, 2)` fitness.
         """
+
+    def learn_outputs(
+        self, swarm: Swarm, state: State, points: Floats, fitness: Floats, outputs: Floats
+    ) -> None:
+        """In place of `learn`, for a rule that also wants the points' `(k, M)` outputs."""
+        self.learn(swarm, state, points, fitness)
 
     @property
     def resolution(self) -> float:

@@ -132,6 +132,8 @@ class Gate(Bundle):
     limits: Floats  # (4, D): low and high in search coordinates, then in true ones
     box: Floats  # (2, k × D): low and high in search coordinates, repeated for flat loops
     special: Ints  # The coordinates that are integers or on a log scale.
+    option_counts: Ints  # (D,): of each coordinate that is a choice, and 0 for any other
+    sides: Any  # Rows of `SIDE`: the limits on the outputs
     data: Floats  # A compiled objective's constants.
     points: Floats  # (capacity, D)
     rows: Ints  # (capacity,): where each point came from

@@ -50,7 +50,7 @@ class Trial:
 
 
 def run_auto(left_out: str | None, trial: Trial, seed: int) -> None:
-    algorithm = auto_without(left_out, trial.max_evals, len(trial.bounds)) if left_out else "auto"
+    algorithm = auto_without(left_out) if left_out else "auto"
     options = {"algorithm": algorithm, "max_evals": trial.max_evals, "seed": seed}
     minimize(trial, trial.bounds, batch=True, **options)
 

@@ -1,7 +1,6 @@
 """What the benchmarks share: runs that are kept, ratios within one run, and choosing parts."""
 
 import argparse
-import copy
 import itertools
 import json
 import statistics
@@ -14,8 +13,6 @@ import pandas as pd
 from scipy.stats import mannwhitneyu
 
 import rayswarm
-from rayswarm.engine.plan import Algorithm
-from rayswarm.experiment.sizing import Scale, sized
 
 Row = dict[str, Any]
 
@@ -32,29 +29,18 @@ def minimize(*arguments: Any, **options: Any) -> Any:
     return result
 
 
-def as_written(portfolio: dict[str, Any]) -> dict[str, Any]:
-    """Only the unchanged preset gets more subswarms, and this change has no other effect."""
-    names = [swarm["name"] for swarm in portfolio["swarms"]]
-    return portfolio | {"policies": [portfolio["policies"][0] | {"swarms": names}]}
-
-
-def without(portfolio: dict[str, Any], name: str) -> dict[str, Any]:
-    """A portfolio less one of its subswarms, if it has that one."""
-    rest = copy.deepcopy(portfolio)
-    policy = rest["policies"][0]
-    if name == policy.get("scout"):
-        policy["scout_after"] = 1e9
-        return rest
-    rest["swarms"] = [swarm for swarm in rest["swarms"] if swarm["name"] != name]
-    policy["shares"].pop(name, None)
-    policy["followers"] = [other for other in policy["followers"] if other != name]
-    return as_written(rest)
-
-
-def auto_without(name: str, max_evals: int, dim: int) -> dict[str, Any]:
-    """What `auto` would run, less a subswarm that it adds for such a budget."""
-    whole = sized(Algorithm.model_validate(rayswarm.preset("auto")), Scale(max_evals, dim))
-    return without(whole.model_dump(mode="json"), name)
+def auto_without(*names: str) -> dict[str, Any]:
+    """`auto` less some of its subswarms."""
+    rest = rayswarm.preset("auto")
+    (policy,) = rest["policies"]
+    rest["swarms"] = [swarm for swarm in rest["swarms"] if swarm["name"] not in names]
+    policy["followers"] = [name for name in policy["followers"] if name not in names]
+    for key in ("shares", "head_start"):
+        policy[key] = {name: number for name, number in policy[key].items() if name not in names}
+    if "scout" in names:
+        settings = {key: value for key, value in policy.items() if not key.startswith("scout")}
+        rest["policies"] = [settings | {"kind": "portfolio"}]
+    return rest
 
 
 def kept_runs(

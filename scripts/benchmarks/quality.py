@@ -16,7 +16,7 @@ from typing import Any
 import ioh
 import numpy as np
 import pandas as pd
-from harness import Finished, as_written, kept_runs, minimize, show_table, verdicts, without
+from harness import Finished, auto_without, kept_runs, minimize, show_table, verdicts
 from scipy.optimize import NonlinearConstraint, differential_evolution
 
 import rayswarm
@@ -101,9 +101,9 @@ PEERS: dict[str, Callable[[Trial, np.random.Generator], None]] = {
 def variants() -> dict[str, Any]:
     """`auto`, and `auto` without each of its parts."""
     whole = preset("auto")
-    found = {"auto": whole, "portfolio": as_written(whole)}
+    found = {"auto": whole, "portfolio": auto_without("pairs", "scout")}
     for name in (swarm["name"] for swarm in whole["swarms"]):
-        found[f"no-{name}"] = without(whole, name)
+        found[f"no-{name}"] = auto_without(name)
     for label, change in {
         "fixed-shares": {"advancing": 1, "leading": 1},
         "no-head-start": {"head_start": 0},
@@ -150,6 +150,27 @@ def bbob(arguments: argparse.Namespace) -> None:
     show_table("Score where some run missed a target", by_function[by_function.min(axis=1) < 1])
     totals = table.groupby(["solver", "dim"])[["seconds", "evals"]].sum()
     show_table("CPU microseconds per evaluation", (1e6 * totals.seconds / totals.evals).unstack())
+
+
+def run_cell(function: int, dim: int, instance: int, budget: int, width: int) -> dict[str, Any]:
+    trial = Trial(function, dim, instance, budget)
+    options = {"max_evals": trial.max_evals, "parallel": width, "seed": 100 * instance + function}
+    with contextlib.suppress(Finished):
+        minimize(trial, trial.bounds, batch=True, executor="local", **options)
+    score = np.mean(min(trial.values) - trial.optimum <= TARGETS)
+    return {"dim": dim, "budget": budget, "width": width, "score": score}
+
+
+def grid(arguments: argparse.Namespace) -> None:
+    """The score of `auto` on BBOB by budget and by `parallel`, to show any cliff."""
+    instances = range(arguments.instances[0], arguments.instances[1] + 1)
+    keys = product(range(1, 25), arguments.dims, instances, arguments.budgets, arguments.widths)
+    runs = kept_runs(run_cell, keys, arguments.cache)
+    table = runs.pivot_table("score", ["dim", "width"], "budget")
+    show_table("Score, by evaluations per dimension", table)
+    print(
+        f"A larger budget scores at most {(table.cummax(axis=1) - table).max(axis=None):.3f} lower."
+    )
 
 
 def cec2005(arguments: argparse.Namespace) -> None:
@@ -257,6 +278,11 @@ def main() -> None:
         sub.add_argument("--instances", nargs=2, type=int, default=[6, 15], help="first and last")
         sub.add_argument("--budgets", nargs="+", type=int, default=BUDGETS, choices=BUDGETS)
         sub.add_argument("--functions", nargs="+", type=int, default=range(1, 25))
+    sub = command("grid", grid, ["auto"], [])
+    sub.add_argument("--dims", nargs="+", type=int, default=[5])
+    sub.add_argument("--instances", nargs=2, type=int, default=[6, 8], help="first and last")
+    sub.add_argument("--budgets", nargs="+", type=int, default=[20, 50, 100, 200, 400, 1000, 2000])
+    sub.add_argument("--widths", nargs="+", type=int, default=[1, 4, 5, 16, 64])
     sub = command("cec2005", cec2005, ["auto", "mpso"], ["mpso"])
     sub.add_argument("--functions", nargs="+", type=int, default=range(1, 26))
     sub.add_argument("--runs", type=int, default=5)

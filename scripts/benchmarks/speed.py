@@ -24,7 +24,7 @@ from typing import Any
 import numba
 import numpy as np
 import pygmo
-from harness import as_written, chosen_parts, spread
+from harness import auto_without, chosen_parts, spread
 
 import rayswarm
 
@@ -111,8 +111,8 @@ def kernels(table: Table) -> None:
 
 
 def default(table: Table) -> None:
-    """The time of `auto` over that of its four subswarms alone, without `pairs` or a scout."""
-    four = as_written(rayswarm.preset("auto"))
+    """The time of `auto` over its time without `pairs` or a scout."""
+    four = auto_without("pairs", "scout")
     ratios = [
         table.compare(f"{name}, {dim}-D", ours(problem, "auto"), ours(problem, four))
         for name in (*FUNCTIONS, "schwefel")

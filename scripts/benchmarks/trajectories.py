@@ -119,7 +119,7 @@ def changed(swarm=None, **policy):
 
 
 def run_auto_without(name, trial, seed):
-    run_rayswarm(auto_without(name, trial.max_evals, trial.problem.dim), trial, seed)
+    run_rayswarm(auto_without(name), trial, seed)
 
 
 SOLVERS = {

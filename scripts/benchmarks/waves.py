@@ -31,8 +31,7 @@ NEAREST_WALL, FARTHEST_WALL = 0.03, 0.15
 RAY_CASES = ("sync", 10), ("async", 10), ("sync", 1)
 PARTS = {
     "shape": ("process", {"_RATE": 0.0}),
-    "warp": ("process", {"_KNEES": np.array([1e4])}),
-    "descent": ("candidates", {"_NEWTON_STEPS": 0}),
+    "descent": ("descent", {"_NEWTON_STEPS": 0}),
     "hops": ("search", {"_HOPS": 0.0}),
     "restarts": ("search", {"_LEAST_MOVE": 0.0}),
 }
@@ -95,7 +94,7 @@ def run_screened_swarm(trial: Trial, moves: int = 12) -> None:
         own, social = 1.496 * rng.random((2, moves, *x.shape))
         pulls = own * (swarm["best"] - x) + social * (fit.best - x)
         places = np.clip(x + 0.73 * swarm["v"] + pulls, 0, 1)
-        means = fit.model.predict(fit.model.to_model(places.reshape(-1, trial.dim)))[0]
+        means = fit.model.predict(fit.model.to_model(places.reshape(-1, trial.dim)))[0][:, 0]
         chosen = places[means.reshape(moves, -1).argmin(axis=0), range(count)]
         swarm["v"] = chosen - x
         return chosen

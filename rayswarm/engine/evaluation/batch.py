@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
 from rayswarm.numerics.arrays import Floats, Ints
-from rayswarm.problems.objective import Failure, Objective
+from rayswarm.problems.objective import Objective
+from rayswarm.problems.results import Failure
 
 # After this long in the objective, what has finished is handed on and a halt is looked for.
 PART_SECONDS = 0.01
@@ -38,6 +39,7 @@ class Part(NamedTuple):
     ends: list[float] | None = None
     node: str = ""
     paid: bool = True  # Whether they count against the budget.
+    new_names: tuple[str, ...] = ()  # As in `Leading`.
 
 
 class Halted(BaseException):
@@ -56,9 +58,9 @@ def evaluate_part(
 ) -> tuple[Part, BaseException | None]:
     """Evaluate points, which start at row `first`, for about this long or until one raises."""
     began = time.time()
-    fitness, outputs, ends, failures, error = objective.evaluate_leading(points, seconds)
+    fitness, outputs, new_names, ends, failures, error = objective.evaluate_leading(points, seconds)
     rows = slice(first, first + len(fitness))
-    return Part(rows, fitness, outputs, failures, began, ends, NODE), error
+    return Part(rows, fitness, outputs, failures, began, ends, NODE, new_names=new_names), error
 
 
 class InPlace:

@@ -38,12 +38,6 @@ def known_points(swarm: int, points: Floats, fitness: ArrayLike, outputs: Floats
     return known
 
 
-def given_points(objective: Objective, points: Floats, fitness: Floats) -> KnownPoints:
-    """Points that the user gave, whose outputs are not known."""
-    outputs = np.full((len(points), len(objective.outputs)), np.nan)
-    return known_points(GIVEN, points, fitness, outputs)
-
-
 def no_known_points(objective: Objective) -> KnownPoints:
     return np.empty(0, known_point_type(objective.space.dim, len(objective.outputs)))
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from rayswarm.engine.evaluation.batch import Batch, Evaluator, Halted, Part
 from rayswarm.numerics.arrays import Floats
-from rayswarm.problems.objective import Failure
+from rayswarm.problems.outputs import OutputSchema
+from rayswarm.problems.results import Failure
 from rayswarm.swarms.swarm import Gate, Status
 from rayswarm.swarms.together import Control
 
@@ -27,12 +28,14 @@ class Callback:
         failed: How many have failed in all.
     """
 
-    def __init__(self, evaluator: Evaluator, control: Control, enough: int, size: int) -> None:
+    def __init__(
+        self, evaluator: Evaluator, control: Control, schema: OutputSchema, enough: int, size: int
+    ) -> None:
         self.gates: dict[int, tuple[Gate, Status]] = {}
         self.failures: dict[int, Counter[str]] = {}
         self.examples: dict[str, Failure] = {}
         self.failed = 0
-        self._evaluator, self._control = evaluator, control
+        self._evaluator, self._control, self._schema = evaluator, control, schema
         self._enough, self._size = enough, size
         self._error: BaseException | None = None
 
@@ -64,7 +67,7 @@ class Callback:
         paid_parts, paid = [], 0
         try:
             for part in self._evaluator.evaluate(batch):
-                results[part.rows] = part.fitness
+                results[part.rows] = self._schema.ranked(part.fitness, part.outputs)
                 if has_outputs:
                     gate.outputs[part.rows] = part.outputs
                 if part.paid:

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from rayswarm.engine.evaluation.batch import Batch, Evaluator, Part
 from rayswarm.numerics.arrays import Bools, Ints
-from rayswarm.problems.objective import Failure
+from rayswarm.problems.outputs import rows_in_columns, union_of
+from rayswarm.problems.results import Failure
 
 # A quicker evaluation is cheaper to repeat than to keep, unless the user wants them all.
 _SECONDS_WORTH_KEEPING = 1e-3
@@ -39,9 +40,14 @@ class Records(NamedTuple):
     table: NDArray[Any]  # Of `record_type`.
     nodes: list[str]  # For each row.
     failures: dict[int, Failure]  # By row.
+    names: tuple[str, ...] = ()  # Of the outputs.
 
     @classmethod
     def joined(cls, parts: "Sequence[Records]") -> "Records":
+        names = parts[0].names
+        if any(part.names != names for part in parts):  # The schema was incomplete.
+            names = union_of(*(part.names for part in parts))
+            parts = [part.in_columns(names) for part in parts]
         nodes: list[str] = []
         failures = {}
         for part in parts:
@@ -49,14 +55,19 @@ class Records(NamedTuple):
             nodes += part.nodes
         # numpy would compare the fields of every part, which takes longer than copying them.
         data = bytearray().join([part.table.data.cast("B") for part in parts if part.nodes])
-        return cls(np.frombuffer(data, parts[0].table.dtype), nodes, failures)
+        return cls(np.frombuffer(data, parts[0].table.dtype), nodes, failures, names)
+
+    def in_columns(self, names: tuple[str, ...]) -> "Records":
+        """With these outputs."""
+        return self._replace(table=rows_in_columns(names, self.names, self.table), names=names)
 
     def take(self, rows: Ints) -> "Records":
         listed, failures = rows.tolist(), {}
         if self.failures:
             moved = ((new, old) for new, old in enumerate(listed) if old in self.failures)
             failures = {new: self.failures[old] for new, old in moved}
-        return Records(self.table.take(rows), [self.nodes[row] for row in listed], failures)
+        nodes = [self.nodes[row] for row in listed]
+        return Records(self.table.take(rows), nodes, failures, self.names)
 
     def where(self, wanted: Bools) -> "Records":
         return self if wanted.all() else self.take(np.flatnonzero(wanted))
@@ -70,18 +81,25 @@ class Logged:
 
     Args:
         record: Takes the new records on their way to the driver's log.
+        names: Of the outputs.
         every: Whether quick evaluations are recorded too.
         exact: Whether the replay is expected to match, so that a difference is worth a warning.
     """
 
     def __init__(
-        self, inner: Evaluator, record: Callable[[Records], None] | None, every: bool, exact: bool
+        self,
+        inner: Evaluator,
+        record: Callable[[Records], None] | None,
+        names: tuple[str, ...],
+        every: bool,
+        exact: bool,
     ) -> None:
         self._inner, self._record, self._every, self._exact = inner, record, every, exact
+        self._names = names
         self._stored: dict[tuple[int, int], tuple[Any, Failure | None]] = {}  # By swarm and number.
 
     def replay(self, records: Records) -> None:
-        for row, record in enumerate(records.table):
+        for row, record in enumerate(records.in_columns(self._names).table):
             key = int(record["swarm"]), int(record["number"])
             self._stored[key] = record, records.failures.get(row)
 
@@ -168,7 +186,9 @@ class Logged:
             table["seconds"] = seconds / count
         table["point"] = batch.points[part.rows]
         table["fitness"], table["outputs"] = part.fitness, part.outputs
-        self._record(Records(table, [part.node] * count, part.failures))
+        self._record(
+            Records(table, [part.node] * count, part.failures, self._names + part.new_names)
+        )
 
 
 def _replayed(found: dict[int, tuple[Any, Failure | None]]) -> Part | None:

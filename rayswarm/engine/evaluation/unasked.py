@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rayswarm.engine.evaluation.cache import KnownPoints, keys_of
+from rayswarm.engine.evaluation.log import Records, record_type
 from rayswarm.numerics.arrays import Floats
+from rayswarm.problems.outputs import rows_in_columns
 
 
 class UnaskedPoint(NamedTuple):
@@ -13,7 +15,12 @@ class UnaskedPoint(NamedTuple):
 
     iteration: int  # After which the search takes it in, if it is an extra.
     row: KnownPoints  # Of length 1.
+    names: tuple[str, ...]  # Of its outputs.
     instead_of: Floats | None = None  # The asked point that it answers.
+
+    def row_in(self, names: tuple[str, ...]) -> KnownPoints:
+        """With these outputs."""
+        return rows_in_columns(names, self.names, self.row)
 
 
 class UnaskedPoints:
@@ -35,6 +42,15 @@ class UnaskedPoints:
             (key,) = keys_of(point.instead_of[None])
             self._substitutes.setdefault(key, []).append(point.row)
 
+    def as_records(self) -> Records | None:
+        """The extras, as if they had been logged."""
+        parts = []
+        for extra in self.extras:
+            table = np.zeros(1, record_type(extra.row["point"].shape[1], len(extra.names)))
+            table[["fitness", "point", "outputs"]] = extra.row[["fitness", "point", "outputs"]]
+            parts.append(Records(table, [""], {}, extra.names))
+        return Records.joined(parts) if parts else None
+
     def as_evaluated(self, points: Floats, fitness: Floats | None) -> Floats:
         """`(k, D)` asked points, each replaced by its substitute if it had one.
 
@@ -47,6 +63,6 @@ class UnaskedPoints:
         points = np.array(points)
         for at, key in enumerate(keys_of(points)):
             for row in self._substitutes.get(key, ()):
-                if fitness is None or (row["fitness"] == fitness[at]).all():
+                if fitness is None or row["fitness"][0, 1] == fitness[at, 1]:
                     points[at] = row["point"][0]
         return points

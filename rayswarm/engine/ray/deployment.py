@@ -94,7 +94,10 @@ class Deployment:
             if self._placement.want_workers(self._useful_workers(), may_end_some=True):
                 self._current_polls.workers = self._placement.workers
                 self._current_polls.collect()
-            return self._await(self._coordinator.handle.proceed.remote(seconds))
+            stretch: Stretch = self._await(self._coordinator.handle.proceed.remote(seconds))
+            if stretch.stop:
+                self._current_polls.collect()
+            return stretch
 
     def snapshot(self) -> Snapshot:
         with self._recovering():

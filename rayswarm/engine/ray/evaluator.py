@@ -158,7 +158,9 @@ class RayEvaluator:
             elif not self._awaits_row_before(min(errors, default=len(batch.points))):
                 # Of several errors, this is the one that a local run would have met.
                 raise errors[min(errors)] if errors else Halted
-            satisfied = 0 < batch.enough <= answered and not stopping
+            # What is under way would be lost when the run starts again with its whole schema.
+            may_leave_some = self._objective.schema.complete and not stopping
+            satisfied = 0 < batch.enough <= answered and may_leave_some
             ended = list(dispatcher.collect(0.0 if satisfied else _SECONDS_BETWEEN_LOOKS))
             if satisfied and not ended:
                 return

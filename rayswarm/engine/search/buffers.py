@@ -42,6 +42,8 @@ class GroupBuffers:
             box=self.workspace.box.reshape(2, -1),
             # Copies, since a read-only array would be another type to the kernels.
             special=space.special.copy(),
+            option_counts=np.array([len(space.options.get(d, ())) for d in range(space.dim)]),
+            sides=plan.objective.schema.sides.copy(),
             data=np.array(compiled[1] if compiled else [], dtype=np.float64),
             champion=np.empty(0),
             champion_point=np.empty(0),

@@ -25,7 +25,7 @@ from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.fitness import NO_FITNESS, Fitness
 from rayswarm.policies.policy import DOUBTS, NEVER, doubts_in
 from rayswarm.policies.state import pack_state, unpack_state
-from rayswarm.problems.objective import Failure
+from rayswarm.problems.results import Failure
 from rayswarm.swarms.particles import Particles
 from rayswarm.swarms.swarm import PointRecord, read_summaries
 
@@ -39,6 +39,7 @@ _DELAYS_PER_ROUND = 4
 _ITERATIONS_PER_COMPILED_CHECK = 50
 
 HALTED = "interrupted"
+FIRST_VALUES = "has its first values"  # The driver completes the schema, and starts again.
 ALL_FAILED = "every evaluation failed"
 
 
@@ -82,6 +83,7 @@ class Coordinator:
         self._round_length = 1  # The iterations that take about `_round_seconds`.
         self._round_seconds = _ROUND_SECONDS * min(transport.shifts, _MOST_SHIFTS)
         self._logged_migrations = 0
+        self._was_told_values = False
         self._free_points: set[bytes] = set()  # The keys of known points that cost no budget.
         if plan.known is not None and plan.estimator is None:
             self._free_points.update(keys_of(plan.known["point"]))
@@ -115,6 +117,9 @@ class Coordinator:
 
     def adopt(self, known: KnownPoints) -> None:
         """Between two rounds, take in points whose values are known."""
+        if not self._plan.objective.schema.complete and (known["fitness"][:, 0] < np.inf).any():
+            self._was_told_values = True
+            return
         self.remember(known)
         for group in self._groups.every:
             self._groups.queue(group, SubswarmGroup.teach, known)
@@ -188,6 +193,10 @@ class Coordinator:
             self._start()
         else:
             self._turns.take(before)
+            if not self._plan.objective.schema.complete:
+                groups.flush()
+                if self._has_first_values():  # A command has evaluated.
+                    return None
             if self._archive and (groups.leased or groups.found):  # A command has evaluated.
                 self._archive.broadcast(before)
             cost = self._rounds.most_evaluations()
@@ -219,7 +228,7 @@ class Coordinator:
         plan, now = self._plan, self._iteration
         length = max(self._round_length, _DELAYS_PER_ROUND * self._rounds.longest_delay)
         length = min(length, plan.longest_round or NEVER)
-        if self._archive or self._only_failures():
+        if self._archive or self._only_failures() or not plan.objective.schema.complete:
             length = 1
         until = min(now + length, plan.last_iteration, self._turns.next_meeting)
         if self._check_every:
@@ -250,6 +259,9 @@ class Coordinator:
     def _best(self) -> Fitness:
         return min([(totals.violation, totals.best) for totals in self._groups.totals])
 
+    def _has_first_values(self) -> bool:
+        return self._was_told_values or any(each.has_first_values for each in self._groups.totals)
+
     def _only_failures(self) -> bool:
         if self._plan.objective.on_error != "skip":
             return False
@@ -265,6 +277,8 @@ class Coordinator:
         plan, now = self._plan, self._iteration
         if self._groups.halted:
             return HALTED
+        if self._has_first_values():
+            return FIRST_VALUES
         if self._checked:
             if plan.target is not None and self._best() <= (0.0, plan.sign * plan.target):
                 return "reached the target"
@@ -281,6 +295,8 @@ class Coordinator:
         if now >= plan.last_iteration:
             if plan.max_iter is not None:
                 return "reached max_iter"
+            if plan.objective.schema.has_cheap:
+                return "the search keeps to points that a cheap constraint rules out"
             if self._free_points:
                 return "the particles keep to known points or outside the bounds"
             return "the particles keep outside the bounds, where they are not evaluated"

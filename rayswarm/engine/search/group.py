@@ -9,7 +9,9 @@ import numpy as np
 from rayswarm.engine.evaluation.batch import Evaluator
 from rayswarm.engine.evaluation.cache import Cached, KnownPoints
 from rayswarm.engine.evaluation.callback import Callback
+from rayswarm.engine.evaluation.first_values import UntilFirstValues
 from rayswarm.engine.evaluation.log import Logged, Records
+from rayswarm.engine.evaluation.screen import Screened
 from rayswarm.engine.plan import Plan
 from rayswarm.engine.search.arrivals import Arrivals, Functions, offers_in
 from rayswarm.engine.search.departures import OutgoingEdges, guide_mail, select_migrants
@@ -23,7 +25,7 @@ from rayswarm.numerics.arrays import Floats, Ints
 from rayswarm.numerics.fitness import ranking
 from rayswarm.policies.policy import NEVER
 from rayswarm.policies.selection import Select
-from rayswarm.problems.objective import Failure
+from rayswarm.problems.results import Failure
 from rayswarm.swarms.particles import Particles
 from rayswarm.swarms.swarm import ITERATION, TARGET, PointRecord
 from rayswarm.swarms.together import Control, add_up, update_summaries
@@ -59,12 +61,10 @@ class SubswarmGroup:
     ) -> None:
         self._plan = plan
         self._control = Control(first=numbers.start)
-        self._logged = Logged(evaluator, record, plan.record_evaluations, not plan.asynchronous)
-        self._cached = Cached(self._logged, plan.cache, plan.evaluates_in_turn, plan.has_archive)
-        if plan.known is not None and plan.estimator is None:  # A noisy run needs fresh samples.
-            self._cached.remember(plan.known)
-        first = self._cached if plan.has_archive or plan.known is not None else self._logged
-        self._callback = Callback(first, self._control, plan.refill, plan.sizes[0])
+        schema = plan.objective.schema
+        self._callback = Callback(
+            self._chain(evaluator, record), self._control, schema, plan.refill, plan.sizes[0]
+        )
         self.members = Members(plan, numbers, self._callback, self._control, native)
         self._rows = NewRows(plan.objective.space.dim)
         self._stepper = Stepper(plan, self.members, self._control, self._rows)
@@ -72,6 +72,20 @@ class SubswarmGroup:
         self._arrivals = Arrivals(plan, self.members)
         self._edges: dict[int, OutgoingEdges] = {}  # The last of each policy.
         self._in_step = ~np.array(plan.staggered, bool)  # By policy.
+
+    def _chain(self, last: Evaluator, record: Callable[[Records], None] | None) -> Evaluator:
+        """Link the evaluators that this run needs, from the last, and return the first."""
+        plan, objective = self._plan, self._plan.objective
+        exact = not plan.asynchronous
+        self._logged = Logged(last, record, objective.outputs, plan.logs_everything, exact)
+        self._first_values = UntilFirstValues(self._logged, len(objective.outputs))
+        first: Evaluator = self._logged if objective.schema.complete else self._first_values
+        self._cached = Cached(first, plan.cache, plan.evaluates_in_turn, plan.has_archive)
+        if plan.known is not None and plan.estimator is None:  # A noisy run needs fresh samples.
+            self._cached.remember(plan.known)
+        if plan.has_archive or plan.known is not None:
+            first = self._cached
+        return Screened(first, objective) if objective.schema.has_cheap else first
 
     def handle(self, request: Request) -> Report:
         for mail in request.mail:
@@ -82,7 +96,12 @@ class SubswarmGroup:
             values.append(method(self, *arguments))
         if self.members.iteration < 0:
             return Report(request.group, values, NOT_STARTED, None, [], [], [])
-        totals = Totals(*add_up(self.members.swarms), self._callback.failed, bool(control.halted))
+        totals = Totals(
+            *add_up(self.members.swarms),
+            self._callback.failed,
+            bool(control.halted),
+            bool(self._first_values.served),
+        )
         summaries = self.members.summaries() if request.with_summaries else None
         improvements = self._stepper.take_improvements()
         if improvements and self._plan.leaders:
@@ -234,16 +253,18 @@ class SubswarmGroup:
             others = known[known["swarm"] != each.number] if each.rule.learns else known[:0]
             if len(others):
                 points = each.space.encode(others["point"].copy())
-                each.rule.learn(each.swarm, each.state, points, others["fitness"].copy())
+                fitness, outputs = self._plan.ranked(others).copy(), others["outputs"].copy()
+                each.rule.learn_outputs(each.swarm, each.state, points, fitness, outputs)
 
     def take_best(self, known: KnownPoints) -> None:
         """Put the first subswarm's worst particle at the best of these points, if it gains."""
         update_summaries(self.members.swarms)
-        best, subswarm = known[ranking(known["fitness"])[0]], self._with_budget(0)
+        fitness, subswarm = self._plan.ranked(known), self._with_budget(0)
+        best = ranking(fitness)[0]
         if subswarm.retuned.get("measuring"):  # A noisy run has chosen its answer.
             return
-        if tuple(best["fitness"]) < (subswarm.status.lead_violation, subswarm.status.lead):
-            subswarm.relocate(subswarm.space.encode(best["point"][None].copy()), "worst", np.nan, 0)
+        if tuple(fitness[best]) < (subswarm.status.lead_violation, subswarm.status.lead):
+            subswarm.relocate(subswarm.space.encode(known["point"][[best]]), "worst", np.nan, 0)
 
     # Questions
 

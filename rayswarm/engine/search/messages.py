@@ -36,9 +36,10 @@ class Totals(NamedTuple):
     best: float
     failed: int  # Evaluations that raised, and were skipped.
     halted: bool  # It stopped in the middle of an iteration, so it cannot go on.
+    has_first_values: bool  # It has evaluations from which an incomplete schema can be completed.
 
 
-NOT_STARTED = Totals(-1, 0, 0, 0, math.inf, math.inf, 0, False)
+NOT_STARTED = Totals(-1, 0, 0, 0, math.inf, math.inf, 0, False, False)
 
 
 class Report(NamedTuple):

@@ -46,7 +46,8 @@ class Stepper:
             number, status = subswarm.number, subswarm.status
             status.iteration, status.open = 0, True
             status.allowance = status.limit = control.budget
-            subswarm.populate(plan.sizes[number], None, plan.first_points if number == 0 else None)
+            points = plan.first_points if number == 0 else None
+            subswarm.populate(plan.first_sizes[number], None, points)
             control.budget = status.allowance - status.evals
             self._call_from_python(index, idle)
 

@@ -24,7 +24,7 @@ from rayswarm.engine.evaluation.batch import PART_SECONDS
 from rayswarm.engine.evaluation.log import Records, record_type
 from rayswarm.engine.storage.files import set_aside
 from rayswarm.errors import InputError, RunError
-from rayswarm.problems.objective import Failure
+from rayswarm.problems.results import Failure
 
 FILE = "evaluations.log"
 MAX_BYTES = 4 << 30
@@ -182,9 +182,10 @@ def _frame_at(file: IO[bytes], start: int, size: int) -> tuple[Records, int] | N
     content = json.loads(data[:text])
     nodes = [node for node, count in content["nodes"] for _ in range(count)]
     failures = {row: Failure(kind, message, "") for row, kind, message in content["failures"]}
-    outputs = content.get("outputs", 0)
-    dim = (table // len(nodes) - record_type(0, outputs).itemsize) // 8
-    return Records(np.frombuffer(data[text:], record_type(dim, outputs)), nodes, failures), end
+    names = tuple(content.get("outputs", ()))
+    dim = (table // len(nodes) - record_type(0, len(names)).itemsize) // 8
+    rows = np.frombuffer(data[text:], record_type(dim, len(names)))
+    return Records(rows, nodes, failures, names), end
 
 
 def _next_start(file: IO[bytes], earliest: int, size: int) -> int:
@@ -202,8 +203,8 @@ def _frame(records: Records) -> bytes:
         "nodes": [(node, len(list(rows))) for node, rows in itertools.groupby(records.nodes)],
         "failures": [(row, each.kind, each.message[:_LONGEST_MESSAGE]) for row, each in failures],
     }
-    if outputs := records.table["outputs"].shape[1]:
-        content["outputs"] = outputs
+    if records.names:
+        content["outputs"] = records.names
     text, table = json.dumps(content).encode(), records.table.tobytes()
     return _HEADER.pack(len(text), len(table), zlib.crc32(table, zlib.crc32(text))) + text + table
 

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -18,7 +18,7 @@ from rayswarm.engine.plan import Plan
 from rayswarm.engine.state import RunState
 from rayswarm.engine.storage.evaluation_log import frames
 from rayswarm.engine.storage.files import replacing, write_atomically
-from rayswarm.numerics.arrays import Ints
+from rayswarm.numerics.arrays import Floats, Ints
 from rayswarm.problems.labels import is_plain
 from rayswarm.problems.options import Options
 from rayswarm.problems.space import Space
@@ -37,6 +37,17 @@ def column_names(space: Space) -> list[str]:
         if name in OWN_COLUMNS:
             while name in columns:
                 name = f"x_{name}"
+            columns[at] = name
+    return columns
+
+
+def output_columns(space: Space, names: Sequence[str]) -> list[str]:
+    """Of the outputs. One that is named like another column gets `y_` in front."""
+    taken, columns = {*OWN_COLUMNS, *column_names(space)}, list(names)
+    for at, name in enumerate(columns):
+        if name in taken:
+            while name in columns or name in taken:
+                name = f"y_{name}"
             columns[at] = name
     return columns
 
@@ -96,10 +107,10 @@ def _tables(file: IO[bytes], state: RunState) -> Iterator[pa.Table]:
     to_come = np.append(np.minimum.accumulate(lowest[::-1])[::-1][1:], np.inf)
     objective = state.plan.objective
     row_type = record_type(objective.space.dim, len(objective.outputs))
-    pending = [Records(np.empty(0, row_type), [], {})]
+    pending = [Records(np.empty(0, row_type), [], {}, objective.outputs)]
     size = count = 0
     for limit, (records, _) in zip(to_come, frames(file), strict=False):
-        pending.append(records)
+        pending.append(records.in_columns(objective.outputs))
         size += records.table.nbytes // 8
         if size >= _CHUNK:
             joined = Records.joined(pending)
@@ -115,7 +126,7 @@ def _table(records: Records, state: RunState, first: int) -> pa.Table:
     order = np.lexsort(keys.T)
     # An evaluation that was repeated after a failure counts once.
     last = np.diff(keys[order], axis=0, append=[[-1] * 3]).any(axis=1)
-    rows, nodes, failures = records.take(order[last])
+    rows, nodes, failures, _ = records.take(order[last])
     rows["point"] = state.unasked.as_evaluated(rows["point"], rows["fitness"])
     status = np.where(rows["fitness"][:, 0] < np.inf, "ok", "nan").astype(object)
     errors = np.full(len(rows), None)
@@ -140,15 +151,21 @@ def _point_columns(rows: np.ndarray, plan: Plan) -> dict[str, Any]:
     """The variables, `fun`, `violation` and outputs of records or known points, for the user."""
     violation, value = rows["fitness"].T
     space, valued = plan.objective.space, violation < np.inf
-    variables = list(rows["point"].T.copy())
-    for column, options in space.options.items():
-        variables[column] = _as_column(options).take(variables[column].astype(np.int64))
+    outputs = rows["outputs"].T.copy()
     return {
-        **dict(zip(column_names(space), variables, strict=True)),
+        **variable_columns(rows["point"], space),
         "fun": np.where(valued, plan.sign * value, np.nan),
         "violation": np.where(valued, violation, np.nan),
-        **dict(zip(plan.objective.outputs, rows["outputs"].T.copy(), strict=True)),
+        **dict(zip(output_columns(space, plan.objective.outputs), outputs, strict=True)),
     }
+
+
+def variable_columns(points: Floats, space: Space) -> dict[str, Any]:
+    """Of `(k, D)` points, with each choice's options in place of their codes."""
+    variables = list(points.T.copy())
+    for column, options in space.options.items():
+        variables[column] = _as_column(options).take(variables[column].astype(np.int64))
+    return dict(zip(column_names(space), variables, strict=True))
 
 
 def _microseconds(rows: np.ndarray) -> Ints:

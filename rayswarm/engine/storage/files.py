@@ -10,7 +10,7 @@ from typing import IO
 
 from rayswarm.errors import InputError, RunError
 
-FORMAT_VERSION = 1  # Of a run's result and of a study. A checkpoint has a version of its own.
+RESULT_VERSION = 2  # Of a run's result. A checkpoint and a study have versions of their own.
 
 
 def local_directory(given: str | os.PathLike[str], base_dir: Path | None = None) -> Path:
@@ -32,7 +32,7 @@ def local_directory(given: str | os.PathLike[str], base_dir: Path | None = None)
     return Path(base_dir or "", Path(given).expanduser()).absolute()
 
 
-def check_format(version: object, path: Path, newest: int = FORMAT_VERSION) -> None:
+def check_format(version: object, path: Path, newest: int) -> None:
     if not isinstance(version, int) or version > newest:
         raise InputError(
             f"{path} has format version {version}, and this rayswarm reads up to "

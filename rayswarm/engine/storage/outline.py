@@ -1,14 +1,19 @@
 """Enough of a plan to read an unfinished run with, so that none of the user's code is needed."""
 
+import itertools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from rayswarm.engine.algorithm import Algorithm
+from rayswarm.engine.evaluation.cache import KnownPoints
 from rayswarm.engine.plan import Plan
+from rayswarm.errors import InputError
 from rayswarm.problems.constraints import linear_constraint
 from rayswarm.problems.objective import Objective
 from rayswarm.problems.options import Options
+from rayswarm.problems.outputs import OutputSchema
 from rayswarm.problems.space import Space
 from rayswarm.swarms.rule import Rule
 
@@ -27,7 +32,7 @@ def outline_of(plan: Plan) -> dict[str, Any]:
         "whole": objective.space.whole,
         "options": [(at, _stored(each)) for at, each in objective.space.options.items()],
         "sense": objective.sense,
-        "outputs": objective.outputs,
+        "schema": objective.schema.as_plain(),
         "constrained": objective.constrained,
         "swarms": algorithm.names,
         "policies": algorithm.policy_names,
@@ -44,13 +49,26 @@ def stand_in(outline: dict[str, Any]) -> Plan:
     )
     constraint = linear_constraint(np.zeros(space.dim), np.zeros(1), np.zeros(1))
     constraints = (constraint,) if outline["constrained"] else ()
-    outputs = tuple(outline["outputs"])
-    objective = Objective(
-        _absent, space, outline["sense"], constraints=constraints, outputs=outputs
-    )
+    schema = OutputSchema.from_plain(outline["schema"])
+    objective = Objective(_absent, space, outline["sense"], constraints=constraints, schema=schema)
     algorithm = Algorithm(swarms=[Rule(size=1, count=len(outline["swarms"]))])
     vars(algorithm).update(names=outline["swarms"], policy_names=outline["policies"])
     return Plan(objective, algorithm, **outline["plan"])
+
+
+def with_stored_schema(
+    plan: Plan, outline: dict[str, Any] | None, known: KnownPoints | None
+) -> Plan:
+    """For a run that is resumed: with the columns that it has had, and the known points in them."""
+    schema = OutputSchema() if outline is None else OutputSchema.from_plain(outline["schema"])
+    if schema.bands:
+        for was, now in itertools.zip_longest(schema.bands, plan.objective.schema.bands):
+            if was != now:
+                raise InputError(
+                    f"cannot resume, because the constraint {(was or now).name} has other limits "
+                    "than it had; start a new run, and give it this one as known"
+                )
+    return replace(plan, objective=replace(plan.objective, schema=schema), known=known)
 
 
 def _stored(options: Options) -> list[Any]:

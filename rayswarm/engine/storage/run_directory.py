@@ -27,7 +27,7 @@ from rayswarm.engine.storage.evaluations import (
     write_evaluations,
 )
 from rayswarm.engine.storage.files import (
-    FORMAT_VERSION,
+    RESULT_VERSION,
     check_format,
     local_directory,
     write_atomically,
@@ -40,7 +40,7 @@ from rayswarm.problems.named import stored_params
 from rayswarm.problems.options import container_in
 from rayswarm.problems.space import Space
 
-_FRAMES = ("history", "migrations", "edges", "positions", "known")
+_FRAMES = ("history", "migrations", "edges", "positions", "known", "limits")
 _EVALUATIONS = "evaluations"
 # A larger table of evaluations is read only when it is asked for.
 _MOST_BYTES_AT_ONCE = 8 << 20
@@ -89,13 +89,14 @@ def save(directory: Path, result: Result, space: Space) -> None:
         for entry, x in zip(optima, result.optima["x"], strict=True):
             entry["params"] = stored_params(x, space)
     content = {
-        "format_version": FORMAT_VERSION,
+        "format_version": RESULT_VERSION,
         **{key: value for key, value in result.items() if key not in (*_FRAMES, _EVALUATIONS)},
         "x": result.x.tolist(),
         "params": result.params and stored_params(result.x, space),
         "fun": _json_number(result.fun),
         "fun_stderr": result.fun_stderr and _json_number(result.fun_stderr),
         "violation": _json_number(result.violation),
+        "outputs": result.outputs and {key: _json_number(it) for key, it in result.outputs.items()},
         "optima": optima,
         "tables": frames + [_EVALUATIONS] * (dict.get(result, _EVALUATIONS) is not None),
         "versions": library_versions(),
@@ -140,7 +141,7 @@ def load(directory: str | os.PathLike[str], *, evaluations: bool = True) -> Resu
         raise InputError(f"{directory} holds no result.json; name the `out` directory of a run")
     try:
         content = json.loads(path.read_bytes())
-        check_format(content.pop("format_version"), path)
+        check_format(content.pop("format_version"), path, RESULT_VERSION)
         stored, optima = content.pop("tables"), content["optima"]
         result = Result({"failures": {}, "finished": True, "params": None} | content)
         result.update(
@@ -148,6 +149,7 @@ def load(directory: str | os.PathLike[str], *, evaluations: bool = True) -> Resu
             fun=float(content["fun"]),
             fun_stderr=(stderr := content.get("fun_stderr")) and float(stderr),
             violation=float(content["violation"]),
+            outputs={key: float(it) for key, it in (content.get("outputs") or {}).items()} or None,
             optima=optima_frame(
                 np.array([each["x"] for each in optima], float),
                 np.array([float(each["fun"]) for each in optima]),
@@ -181,7 +183,7 @@ def _unfinished(directory: Path, evaluations: bool) -> Result:
     state = RunState.of_snapshot(plan, saved.snapshot, saved.tables)
     state = state.with_later(evaluation_log.read_after(log, evals_in(saved.snapshot)))
     state = replace(state, stop="unfinished", redone_evals=saved.redone_evals)
-    state = state.with_unasked(read_unasked(directory, plan.objective))
+    state = state.with_unasked(read_unasked(directory, plan.objective.space.dim))
     result = result_with_known(state, saved.experiment)
     result.update(finished=False, success=False, versions=library_versions())
     if evaluations and log.exists():

@@ -1,6 +1,7 @@
 """`unasked.jsonl`: the points that an `Optimizer` was told without having asked for them.
 
-A line holds an iteration, a row of `known_point_type` and, for a substitute, the asked point.
+A line holds an iteration, a row of `known_point_type`, the names of its outputs and, for a
+substitute, the asked point. Lines of format 1 end after the row.
 """
 
 import json
@@ -9,26 +10,26 @@ from pathlib import Path
 
 import numpy as np
 
-from rayswarm.engine.evaluation.cache import no_known_points
+from rayswarm.engine.evaluation.cache import known_point_type
 from rayswarm.engine.evaluation.unasked import UnaskedPoint, UnaskedPoints
 from rayswarm.errors import RunError
-from rayswarm.problems.objective import Objective
 
 FILE = "unasked.jsonl"
 
 
-def read_unasked(directory: Path | None, objective: Objective) -> UnaskedPoints:
+def read_unasked(directory: Path | None, dim: int) -> UnaskedPoints:
     unasked = UnaskedPoints()
     if directory is None or not (directory / FILE).exists():
         return unasked
-    row_type = no_known_points(objective).dtype
     for line in (directory / FILE).read_bytes().splitlines():
         try:
-            iteration, row, *asked = json.loads(line)
+            iteration, numbers, *rest = json.loads(line)
         except ValueError:
             continue  # A kill has torn it, so its `tell` never returned.
-        instead_of = np.array(asked[0]) if asked else None
-        unasked.add(UnaskedPoint(iteration, np.array(row).view(row_type), instead_of))
+        names, asked = rest or ([], None)
+        row = np.array(numbers).view(known_point_type(dim, len(names)))
+        instead_of = None if asked is None else np.array(asked)
+        unasked.add(UnaskedPoint(iteration, row, tuple(names), instead_of))
     return unasked
 
 
@@ -37,10 +38,11 @@ def append_unasked(directory: Path, points: list[UnaskedPoint]) -> None:
     path = directory / FILE
     try:
         with path.open("a") as file:
-            for iteration, row, instead_of in points:
-                asked = [] if instead_of is None else [instead_of.tolist()]
+            for iteration, row, names, instead_of in points:
+                asked = None if instead_of is None else instead_of.tolist()
+                line = json.dumps([iteration, row.view(np.float64).tolist(), names, asked])
                 # The line break comes first, to end a torn line.
-                file.write("\n" + json.dumps([iteration, row.view(np.float64).tolist(), *asked]))
+                file.write("\n" + line)
             file.flush()
             os.fsync(file.fileno())
     except OSError as error:

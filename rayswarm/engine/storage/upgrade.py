@@ -10,6 +10,10 @@ from rayswarm.engine.search.inbox import ALWAYS, BETTER, COPY, MOVE, TICKET
 from rayswarm.engine.snapshot import PARTICLES, by_key
 from rayswarm.numerics.arrays import Floats
 from rayswarm.policies.selection import REPLACE
+from rayswarm.problems.outputs import OutputSchema
+from rayswarm.swarms.rule import State
+from rayswarm.swarms.rules.surrogate.embedding import unordered_counts
+from rayswarm.swarms.rules.surrogate.process import Process
 from rayswarm.swarms.swarm import POINT, POLICY
 
 _OWN_RULE = -1  # The code of a replacement or an acceptance that is a function of the policy's.
@@ -26,25 +30,33 @@ def _to_format_2(content: dict[str, Any]) -> dict[str, Any]:
     """Format 1 has no outputs and no inboxes. Its earliest checkpoints lack some keys."""
     content = {"outline": None, "known": None, "directory": None} | content
     if content["outline"] is not None:
-        content["outline"]["outputs"] = []
+        content["outline"]["schema"] = OutputSchema().as_plain()
     if content["known"] is not None:
         content["known"] = _known_points(content["known"])
     if content["snapshot"] is not None:
         algorithm = (content["experiment"] or {}).get("algorithm", {})
-        content["snapshot"] = _snapshot(content["snapshot"], algorithm)
+        content["snapshot"] = _snapshot(content["snapshot"], algorithm, content["outline"])
     return content | {"format_version": 2}
 
 
-def _snapshot(snapshot: dict[str, Any], algorithm: dict[str, Any]) -> dict[str, Any]:
+def _snapshot(
+    snapshot: dict[str, Any], algorithm: dict[str, Any], outline: dict[str, Any] | None
+) -> dict[str, Any]:
     rounds, swarms = snapshot.pop("rounds"), snapshot["swarms"]
     rules = [rule["rule"] for rule in algorithm.get("swarms", ()) for _ in range(rule["count"])]
+    options = dict((outline or {}).get("options", ()))
     offers = [(number, swarm["arrays"].pop("offers")) for number, swarm in enumerate(swarms)]
     for number, swarm in enumerate(swarms):
         arrays = swarm["arrays"]
         arrays |= _no_outputs(len(arrays["id"]))
         swarm.setdefault("failures", {})
-        if rules and rules[number] == "cma" and not arrays["memory"].shape[1]:
+        rule = rules[number] if rules else None
+        if rule == "cma" and not arrays["memory"].shape[1]:
             arrays["memory"] = np.ones((len(arrays["id"]), 1))
+        elif rule == "quasi_newton":
+            swarm["state"]["rounding"] = np.zeros(3)
+        elif rule in ("surrogate", "estimate"):
+            _upgrade_model(swarm["state"], options)
     if archive := snapshot.get("archive"):
         archive["points"] = _known_points(archive["points"])
     mail = [_migrants(each, edge, algorithm) for edge, each in enumerate(rounds["convoys"])]
@@ -55,6 +67,16 @@ def _snapshot(snapshot: dict[str, Any], algorithm: dict[str, Any]) -> dict[str, 
         "improvements": rounds["unread"],
         "archive": archive,
     }
+
+
+def _upgrade_model(state: State, options: dict[int, list[Any]]) -> None:
+    """It had no constraints of its own to model, and one coordinate for each choice."""
+    del state["knee"]
+    count, dim = state["points"].shape
+    state["excesses"] = np.empty((count, 0))
+    counts = unordered_counts(np.array([len(options.get(d, ())) for d in range(dim)]))
+    if counts.any():
+        state.update(Process.new_state(int(np.maximum(counts, 1).sum())))
 
 
 def _migrants(convoy: dict[str, Any], edge: int, algorithm: dict[str, Any]) -> dict[str, Any]:

@@ -1,15 +1,18 @@
-# The default: four dissimilar subswarms that compete for the budget.
+# The default: dissimilar subswarms that compete for the budget.
+fit: true
+scale_constraints: true
 swarms:
-  # Smooth basins, many dimensions, optima on a bound.
+  - {name: model, rule: surrogate, size: 3}
   - {name: descent, rule: quasi_newton}
-  # Rugged, noisy or constrained landscapes.
+  - {name: sqp, rule: sqp}
   - {name: covariance, rule: cma}
-  # Variables that hardly interact, and integers.
   - {name: axes, rule: coordinate}
-  # Far-apart basins, and many constraints.
   - {name: differential, rule: differential}
+  - {name: pairs, rule: exchange}
+  - {name: scout, rule: de_cma}
 policies:
-  - kind: portfolio
-    shares: {descent: 1, covariance: 5, axes: 1.3, differential: 1.3}
-    head_start: 15
-    followers: [descent, covariance, axes]
+  - kind: scouted_portfolio
+    shares: {model: 2, descent: 1, sqp: 1, covariance: 5, axes: 1.3, differential: 1.3, pairs: 0.4}
+    head_start: {model: 10, descent: 15, sqp: 15, differential: 10}
+    followers: [descent, sqp, covariance, axes, pairs]
+    scout_after_least: 20000

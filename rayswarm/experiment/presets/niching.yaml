@@ -1,4 +1,5 @@
 # Finds every global optimum, with no radius to guess: read them from result.optima.
+fit: true  # Its batches are whole waves of `parallel` points.
 swarms:
   # Up to 16 small covariance-learning swarms at a time, kept out of the basins already known.
   - name: basins

@@ -10,6 +10,7 @@ from typing import Any
 from rayswarm.numerics.arrays import Floats
 from rayswarm.problems.labels import text_of
 from rayswarm.problems.named import params_of
+from rayswarm.problems.named_outputs import UNNAMED
 from rayswarm.problems.programs.command import Command
 from rayswarm.problems.programs.inputs import Inputs
 from rayswarm.problems.programs.kept import KeptFolders
@@ -20,6 +21,7 @@ from rayswarm.processes.sandbox import EvaluationFailed, describe_exit
 
 # Files and not pipes: a process left in the background would keep a pipe open for ever.
 STDOUT, STDERR = "rayswarm-stdout.txt", "rayswarm-stderr.txt"
+_SHOWN = 1200  # Characters from the end of a stream, in the message of a failure.
 
 
 def as_value(option: Any) -> Value:
@@ -32,44 +34,36 @@ class Program:
     """Runs a command in a folder of its own, and reads numbers from what it writes.
 
     Attributes:
-        readings: The value's, and then those of the constraints.
+        readings: By name. If there is only the unnamed value, a call returns it and no mapping.
         place: An empty directory for the next evaluation, whose owner keeps or removes it. The
             folder is `place / "folder"`, and the two streams lie beside it, out of its sight.
-        numbers: What the last evaluation gave for each reading.
     """
 
     command: Command
     space: Space
-    readings: tuple[Reading, ...] = (Reading(),)
+    readings: dict[str, Reading]
     inputs: Inputs = field(default_factory=Inputs)
     kept: KeptFolders | None = None
     place: Path | None = None
-    numbers: list[float] = field(default_factory=list)
 
     def digest(self) -> str:
         """Changes with the variables, the readings and the content of the input files."""
         inputs = self.inputs
         names = self.space.variable_names
-        digest = hashlib.sha256(repr((names, self.readings, inputs.templates)).encode())
+        readings = tuple(self.readings.values())
+        digest = hashlib.sha256(repr((names, readings, inputs.templates)).encode())
         for name, content in sorted(inputs.files.items()):
             digest.update(repr(name).encode())
             digest.update(content if isinstance(content, bytes) else b"%d" % content.stat().st_size)
         return digest.hexdigest()
 
-    def __call__(self, point: Floats) -> float:
-        self.numbers = [float("nan")] * len(self.readings)
+    def __call__(self, point: Floats) -> float | dict[str, float]:
         if self.place is not None:
-            self.numbers = self._run(point, self.place)
+            numbers = self._run(point, self.place)
         else:
-            with tempfile.TemporaryDirectory(
-                prefix="rayswarm-", ignore_cleanup_errors=True
-            ) as place:
-                self.numbers = self._run(point, Path(place))
-        return self.numbers[0]
-
-    def reported(self, reading: int, point: Floats) -> float:
-        """A constraint's function: a number from the evaluation that has just been made."""
-        return self.numbers[reading]
+            with tempfile.TemporaryDirectory(prefix="rayswarm-", ignore_cleanup_errors=True) as own:
+                numbers = self._run(point, Path(own))
+        return numbers[UNNAMED] if list(numbers) == [UNNAMED] else numbers
 
     def values(self, point: Floats) -> dict[str, Value]:
         """The variables by name."""
@@ -99,7 +93,7 @@ class Program:
         self.kept.offer_best(folder, {"x": self.values(point)}, fitness)
         return None
 
-    def _run(self, point: Floats, place: Path) -> list[float]:
+    def _run(self, point: Floats, place: Path) -> dict[str, float]:
         values, folder = self.values(point), place / "folder"
         folder.mkdir()
         self.inputs.write(folder, values)
@@ -112,15 +106,24 @@ class Program:
         def failure(what: str) -> EvaluationFailed:
             said = read_end(place / STDERR) or read_end(place / STDOUT) or "it printed nothing"
             return EvaluationFailed(
-                f"{subprocess.list2cmdline(arguments):.500} {what}: {said[-2000:]}"
+                f"{subprocess.list2cmdline(arguments):.500} {what}: {said[-_SHOWN:]}"
             )
 
         if status:
             raise failure(describe_exit(status))
         texts = {}
-        for file in dict.fromkeys(reading.file for reading in self.readings):
+        for file in dict.fromkeys(reading.file for reading in self.readings.values()):
             path = place / STDOUT if file is None else folder / file
             if not path.is_file():
                 raise failure(f"wrote no {file}")
             texts[file] = read_end(path)
-        return [reading.read(texts[reading.file]) for reading in self.readings]
+        numbers = {}
+        for name, reading in self.readings.items():
+            try:
+                numbers[name] = reading.read(texts[reading.file])
+            except EvaluationFailed as error:
+                cause = str(error) if name == UNNAMED else f"for the output {name!r}, {error}"
+                if complaints := read_end(place / STDERR):
+                    cause += f"; its standard error has: {complaints[-_SHOWN:]}"
+                raise EvaluationFailed(cause) from None
+        return numbers

@@ -41,6 +41,8 @@ def run_page(result: Result, figures: dict[str, Figure]) -> str:
         "Variables": pictures.get("variables"),
         "Workers": pictures.get("workers"),
         "Best point": _best_point(result),
+        "Outputs": _outputs(result),
+        "Limits": _limits(result),
         "Optima": _optima(result) if len(result.optima) > 1 else None,
         "Experiment": page.as_yaml(result.experiment) if result.experiment else None,
     }
@@ -97,6 +99,19 @@ def _best_point(result: Result) -> str:
     values = result.params.values() if result.get("params") else result.x.tolist()
     table = page.table(pd.DataFrame({"variable": names, "value": map(label_of, values)}))
     return table if len(names) <= 12 else page.folded(f"{len(names):,} variables", table)
+
+
+def _outputs(result: Result) -> str | None:
+    if not (outputs := result.get("outputs")):
+        return None
+    return page.table(pd.DataFrame({"output": list(outputs), "value": list(outputs.values())}))
+
+
+def _limits(result: Result) -> str | None:
+    if (limits := result.get("limits")) is None:
+        return None
+    caption = "The best point lies on an active limit, so loosening that one could improve it."
+    return page.table(limits.replace([-np.inf, np.inf], np.nan), caption)
 
 
 def _optima(result: Result) -> str:

@@ -26,6 +26,7 @@ RULES = {
     "tvac": f"{_FAMILY}.baselines.tvac:TVAC",
     "cma": f"{_FAMILY}.adaptive.cma:CMA",
     "quasi_newton": f"{_FAMILY}.adaptive.quasi_newton:QuasiNewton",
+    "sqp": f"{_FAMILY}.adaptive.sqp:SQP",
     "coordinate": f"{_FAMILY}.adaptive.coordinate:CoordinateSearch",
     "exchange": f"{_FAMILY}.adaptive.exchange:Exchange",
     "differential": f"{_FAMILY}.adaptive.differential:Differential",

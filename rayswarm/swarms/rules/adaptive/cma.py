@@ -1,7 +1,7 @@
 """CMA-ES as a subswarm: bounds, integers, constraints and restarts around a `Gaussian`."""
 
 import math
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
@@ -27,7 +27,7 @@ from rayswarm.swarms.rules.adaptive.gaussian import (
 from rayswarm.swarms.rules.adaptive.penalty import adapt_weight, penalize
 from rayswarm.swarms.rules.adaptive.probing import (
     ROUNDING,
-    ProbingRule,
+    WaveRule,
     affordable_population,
     coordinate_kinds,
     draw_point,
@@ -35,6 +35,7 @@ from rayswarm.swarms.rules.adaptive.probing import (
     rank_rows,
     start_widths,
 )
+from rayswarm.swarms.scale import Scale, next_multiple
 from rayswarm.swarms.swarm import Swarm
 
 # A larger generation is spread over several iterations, so that it cannot hog the budget.
@@ -89,7 +90,7 @@ class Search(Bundle):
         )
 
 
-class CMA(ProbingRule):
+class CMA(WaveRule):
     """Samples a normal distribution that learns the landscape's shape; restarts ever larger.
 
     The best of the migrants that have arrived becomes a sample of the next generation, or the
@@ -111,12 +112,17 @@ class CMA(ProbingRule):
     zoom: float = Field(0.03, ge=1e-12, le=1)
     full_up_to: int = Field(FULL_UP_TO, ge=0, le=2000)
 
+    stands_noise: ClassVar[bool] = True
+
+    def for_waves(self, scale: Scale) -> Self:
+        return super().for_waves(in_pairs(scale))
+
     def initial_size(self, dim: int, max_evals: int) -> int:
         least = 2 * int(2.5 + 1.5 * math.log(max(dim, 2)))
         return self.size or max(least, affordable_population(max_evals))
 
     def most_evaluations(self, size: int, dim: int) -> int:
-        return max(size + size % 2, _BATCH)
+        return next_multiple(max(size, _BATCH), math.lcm(2, self.wave))
 
     def memory_width(self, dim: int) -> int:
         return 1  # 0 marks a migrant that has not been looked at.
@@ -124,7 +130,8 @@ class CMA(ProbingRule):
     def new_state(self, swarm: Swarm) -> State:
         size, dim = swarm.position.shape
         population = max(size + size % 2, 4)
-        capacity = max(population, min(_MAX_POPULATION, _MAX_SAMPLE_NUMBERS // dim) // 2 * 2)
+        most, multiple = min(_MAX_POPULATION, _MAX_SAMPLE_NUMBERS // dim), math.lcm(2, self.wave)
+        capacity = max(population, most // multiple * multiple)
         return new_state(swarm, population, capacity, full=dim <= self.full_up_to)
 
     def kernel_call(self, swarm: Swarm, state: State) -> KernelCall:
@@ -134,10 +141,16 @@ class CMA(ProbingRule):
             Gaussian.of(state),
             search,
             self.growth,
+            math.lcm(2, self.wave),
             self.step,
             self.revisit,
             self.zoom,
         )
+
+
+def in_pairs(scale: Scale) -> Scale:
+    """Samples are mirrored, so a batch is also a multiple of two."""
+    return scale._replace(parallel=math.lcm(2, scale.parallel))
 
 
 def new_state(swarm: Swarm, population: int, capacity: int, full: bool) -> State:
@@ -155,6 +168,7 @@ def _advance(
     gaussian: Gaussian,
     search: Search,
     growth: float,
+    multiple: int,
     step: float,
     revisit: float,
     zoom: float,
@@ -165,8 +179,10 @@ def _advance(
             run.narrowing = _choose_start(swarm, search, revisit, zoom, gaussian.mean)
             if run.generation > 1:  # With nothing to rank, a run says nothing about its size.
                 run.population = min(run.population * growth, len(search.fitness))
-            even = (int(run.population) + 1) // 2 * 2
-            reset(gaussian, even, step * run.narrowing, search.widths)
+            population = -(-int(run.population) // multiple) * multiple
+            reset(
+                gaussian, min(population, len(search.fitness)), step * run.narrowing, search.widths
+            )
             begin(run)
         sample_and_learn(swarm, gaussian, search)
 

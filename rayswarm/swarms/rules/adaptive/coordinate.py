@@ -19,14 +19,14 @@ from rayswarm.swarms.rules.adaptive.line import (
     scan,
     seek_a_value,
 )
-from rayswarm.swarms.rules.adaptive.probing import ProbingRule
+from rayswarm.swarms.rules.adaptive.probing import WaveRule
 from rayswarm.swarms.swarm import Swarm
 
 # Sweeps double the grid this often, and then begin again with the coarsest.
 _DOUBLINGS = 3
 
 
-class CoordinateSearch(ProbingRule):
+class CoordinateSearch(WaveRule):
     """Each iteration scans one coordinate's whole range, and then refines the lowest dips.
 
     Attributes:
@@ -37,13 +37,13 @@ class CoordinateSearch(ProbingRule):
     grid: int = Field(16, ge=2, le=256)
 
     def most_evaluations(self, size: int, dim: int) -> int:
-        return most_on_a_line(self.grid << _DOUBLINGS)
+        return most_on_a_line(self.grid << _DOUBLINGS, self.wave)
 
     def new_state(self, swarm: Swarm) -> State:
         return {"scans": np.zeros(1, dtype=np.int64)}
 
     def kernel_call(self, swarm: Swarm, state: State) -> KernelCall:
-        line = Line.of(swarm, self.most_evaluations(*swarm.position.shape))
+        line = Line.of(swarm, self.most_evaluations(*swarm.position.shape), self.wave)
         return (_advance, line, state["scans"], self.grid)
 
 

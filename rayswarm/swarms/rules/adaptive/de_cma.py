@@ -5,6 +5,7 @@ so a policy that restarts it decides where it searches.
 """
 
 import math
+from typing import Self
 
 import numpy as np
 from pydantic import Field
@@ -21,12 +22,14 @@ from rayswarm.swarms.rules.adaptive.cma import (
     FULL_UP_TO,
     Search,
     begin,
+    in_pairs,
     new_state,
     sample_and_learn,
     unfold,
 )
 from rayswarm.swarms.rules.adaptive.gaussian import Gaussian, reset
 from rayswarm.swarms.rules.adaptive.probing import ProbingRule, draw_point, rank_rows
+from rayswarm.swarms.scale import Scale
 from rayswarm.swarms.swarm import Swarm
 
 # A trial moves this far toward one of the best tenth, plus a difference times about the scale.
@@ -45,6 +48,9 @@ class DeCma(ProbingRule):
 
     size: int = Field(0, ge=0, le=MAX_PARTICLES)
     generations: int = Field(30, ge=0, le=10**9)
+
+    def for_waves(self, scale: Scale) -> Self:
+        return super().for_waves(in_pairs(scale))
 
     def initial_size(self, dim: int, max_evals: int) -> int:
         return self.size or 2 * min(50, round(4 + 1.6 * math.sqrt(dim)))

@@ -21,7 +21,8 @@ from rayswarm.swarms.rules.adaptive.line import (
     scan,
     seek_a_value,
 )
-from rayswarm.swarms.rules.adaptive.probing import ProbingRule
+from rayswarm.swarms.rules.adaptive.probing import WaveRule
+from rayswarm.swarms.scale import Scale
 from rayswarm.swarms.swarm import Swarm
 
 # An offset's weight starts at 1. Each scan moves it this far toward the one or the other.
@@ -30,7 +31,7 @@ _LEARNING_RATE, _AFTER_GAIN, _AFTER_NONE = 0.3, 5.0, 0.02
 _MOST_DRAWS = 8
 
 
-class Exchange(ProbingRule):
+class Exchange(WaveRule):
     """Each iteration scans all the ways in which two variables can share their sum.
 
     Users list their variables in blocks, so it learns at which offsets in that list partners lie.
@@ -42,14 +43,17 @@ class Exchange(ProbingRule):
     size: Size = 2
     grid: int = Field(12, ge=2, le=256)
 
+    def relevance(self, scale: Scale) -> float:
+        return float(scale.dim > 2)
+
     def most_evaluations(self, size: int, dim: int) -> int:
-        return most_on_a_line(self.grid)
+        return most_on_a_line(self.grid, self.wave)
 
     def new_state(self, swarm: Swarm) -> State:
         return {"weights": np.ones(swarm.position.shape[1] // 2)}
 
     def kernel_call(self, swarm: Swarm, state: State) -> KernelCall:
-        line = Line.of(swarm, most_on_a_line(self.grid))
+        line = Line.of(swarm, most_on_a_line(self.grid, self.wave), self.wave)
         return (_advance, line, state["weights"][: len(line.free) // 2], self.grid)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from rayswarm.numerics.arrays import Floats, Ints, copy_into
 from rayswarm.numerics.bundle import Bundle
 from rayswarm.numerics.compile import kernel
-from rayswarm.numerics.fitness import better, fitness_at, informative, set_fitness
+from rayswarm.numerics.fitness import best_row, better, fitness_at, informative, set_fitness
 from rayswarm.numerics.random import uniform
 from rayswarm.problems.space import INTEGER, PINNED
 from rayswarm.swarms.rules.adaptive.probing import (
@@ -17,6 +17,7 @@ from rayswarm.swarms.rules.adaptive.probing import (
     probe,
     rank_rows,
 )
+from rayswarm.swarms.scale import next_multiple
 from rayswarm.swarms.swarm import Swarm
 
 # After the grid come this many batches, each with two points in each of the lowest dips.
@@ -36,9 +37,10 @@ class Line(Bundle):
     # The problem
     kinds: Ints  # (D,)
     free: Ints  # The coordinates that are not pinned, or all if none is.
+    wave: Ints  # (1,): each batch is a multiple of this
 
     @classmethod
-    def of(cls, swarm: Swarm, evaluations: int) -> Self:
+    def of(cls, swarm: Swarm, evaluations: int, wave: int) -> Self:
         room, kinds = evaluations + 1, coordinate_kinds(swarm)
         return cls(
             places=np.empty(room),
@@ -48,12 +50,13 @@ class Line(Bundle):
             points=np.empty((room, len(kinds))),
             kinds=kinds,
             free=np.flatnonzero((kinds != PINNED) | (kinds == PINNED).all()),
+            wave=np.array([wave]),
         )
 
 
-def most_on_a_line(cells: int) -> int:
+def most_on_a_line(cells: int, wave: int) -> int:
     """The evaluations that `scan` can take."""
-    return cells + 2 + 2 * _DIPS * _REFINEMENTS
+    return next_multiple(cells + 2, wave) + next_multiple(2 * _DIPS, wave) * _REFINEMENTS
 
 
 @kernel
@@ -61,6 +64,7 @@ def seek_a_value(swarm: Swarm, line: Line, count: int) -> bool:
     """Whether there was no champion to go through, so that it tried random points."""
     if informative((swarm.status.violation, swarm.status.best)):
         return False
+    count = -(-count // line.wave[0]) * line.wave[0]
     for row in range(count):
         draw_point(swarm.stream, swarm.start, 1.0, line.points[row])
     probe(swarm, line.points, line.fitness, count)
@@ -85,19 +89,23 @@ def scan(
 ) -> None:
     """Move coordinate `d` from `low` to `high`, while its partner gives up what it gains."""
     status, champion = swarm.status, swarm.gate.champion_point
-    whole = line.kinds[d] == INTEGER
+    whole, wave = line.kinds[d] == INTEGER, line.wave[0]
+    cells = -(-(cells + 2) // wave) * wave - 2
     done = count = _add(line, 0, champion[d], whole)
     set_fitness(line.fitness, 0, (status.violation, status.best))
     shift, began, partner_began = uniform(swarm.stream), champion[d], champion[partner]
     for cell in range(-1, cells + 1):
         place = low + (high - low) * ((cell + shift) / cells)
         count = _add(line, count, min(max(place, low), high), whole)
-    for refinement in range(_REFINEMENTS + 1):
+    # A wide batch narrows a dip by as much as several narrow ones do.
+    refinements = min(_REFINEMENTS, max(2, 2 * _DIPS * _REFINEMENTS // wave))
+    for refinement in range(refinements + 1):
         if refinement:
             count = _refine(line, count, whole)
         # A lone dip around a champion that will not move is not worth more tiny batches.
         if count == done or (refinement > 1 and count - done <= 2 and champion[d] == began):
             break
+        count = _fill_wave(swarm, line, done, count, whole)
         for row in range(count - done):
             copy_into(line.points[row], champion)
             line.points[row, d] = place = line.places[done + row]
@@ -120,6 +128,23 @@ def _add(line: Line, count: int, place: float, whole: bool) -> int:
         line.ascending[later] = line.ascending[later - 1]
     line.ascending[slot], line.places[count] = count, place
     return count + 1
+
+
+@kernel
+def _fill_wave(swarm: Swarm, line: Line, known: int, count: int, whole: bool) -> int:
+    """Add places between the neighbors of the best of the `known`. Returns the new count."""
+    missing = -(count - known) % line.wave[0]
+    best = best_row(line.fitness[:known])
+    left, right = line.places[line.ascending[0]], line.places[line.ascending[count - 1]]
+    for place in line.places[:known]:
+        if left < place < line.places[best]:
+            left = place
+        elif line.places[best] < place < right:
+            right = place
+    for part in range(missing):
+        share = (part + uniform(swarm.stream)) / missing
+        count = _add(line, count, left + share * (right - left), whole)
+    return count
 
 
 @kernel

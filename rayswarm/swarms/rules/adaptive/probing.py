@@ -1,21 +1,26 @@
 """What the rules share that choose points to try, where others steer particles."""
 
-from typing import Literal
+from typing import Any, Literal, Self
 
 import numpy as np
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from rayswarm.numerics.arrays import Floats, Ints, copy_into
 from rayswarm.numerics.compile import kernel
+from rayswarm.numerics.elementary import exp, log
 from rayswarm.numerics.fitness import better, fitness_at, set_fitness
-from rayswarm.numerics.random import Stream, uniform
+from rayswarm.numerics.random import Stream, below, uniform
 from rayswarm.swarms.evaluation import evaluate
 from rayswarm.swarms.motion import remember
 from rayswarm.swarms.neighborhoods import Neighborhood
 from rayswarm.swarms.rule import Rule
+from rayswarm.swarms.scale import Scale
 from rayswarm.swarms.swarm import Swarm
 
 # Values this close, relative to their size, differ by rounding alone.
 ROUNDING = 1e-14
+# As shares of the range: the steps that fill up a wave.
+_SHORTEST_HOP, _LONGEST_HOP = 1e-3, 1.0
 
 
 class ProbingRule(Rule):
@@ -24,6 +29,24 @@ class ProbingRule(Rule):
     neighborhood: Neighborhood = "global"
     bounds: Literal["clamp"] = "clamp"
     update: Literal["deferred"] = "deferred"
+
+
+class WaveRule(ProbingRule):
+    """Has batches of its own making, whatever its size, and can fill them up to whole waves.
+
+    Attributes:
+        wave: Each batch is a multiple of this many points.
+    """
+
+    wave: int = Field(1, ge=1, le=8192)
+
+    def for_waves(self, scale: Scale) -> Self:
+        return super().for_waves(scale).model_copy(update={"wave": scale.parallel})
+
+    @model_serializer(mode="wrap")
+    def _without_unused(self, write: SerializerFunctionWrapHandler) -> Any:
+        """So the record of a rule that has no use for waves stays as stored runs have it."""
+        return {key: value for key, value in write(self).items() if (key, value) != ("wave", 1)}
 
 
 def affordable_population(max_evals: int) -> int:
@@ -61,6 +84,21 @@ def probe(swarm: Swarm, points: Floats, fitness: Floats, count: int) -> None:
         set_fitness(swarm.fitness, particle, fitness_at(fitness, best))
         copy_into(swarm.outputs[particle], swarm.trial_outputs[best])
     remember(swarm, 0, size)
+
+
+@kernel
+def fill_wave(swarm: Swarm, points: Floats, count: int, wave: int) -> int:
+    """Give the workers that `count` rows would leave idle a hop each. Returns the new count.
+
+    A hop changes one coordinate of the champion, by a step of any size.
+    """
+    stream, total = swarm.stream, -(-count // wave) * wave
+    for row in range(count, total):
+        copy_into(points[row], swarm.gate.champion_point)
+        d = below(stream, points.shape[1])
+        length = _SHORTEST_HOP * exp(uniform(stream) * log(_LONGEST_HOP / _SHORTEST_HOP))
+        points[row, d] += (uniform(stream) - 0.5) * length * (swarm.start[1, d] - swarm.start[0, d])
+    return total
 
 
 @kernel

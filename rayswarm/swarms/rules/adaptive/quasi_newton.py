@@ -12,20 +12,29 @@ from pydantic import Field
 from rayswarm.numerics.arrays import Floats, Ints, copy_into
 from rayswarm.numerics.bundle import Bundle
 from rayswarm.numerics.compile import kernel
-from rayswarm.numerics.fitness import Fitness, better, fitness_at
+from rayswarm.numerics.elementary import exp, log
+from rayswarm.numerics.fitness import Fitness, better, fitness_at, informative
 from rayswarm.problems.space import INTEGER, PINNED
 from rayswarm.swarms.iteration import next_iteration
 from rayswarm.swarms.rule import KernelCall, Size, State
 from rayswarm.swarms.rules.adaptive.curvature import Curvature, descent_step, next_pair
 from rayswarm.swarms.rules.adaptive.probing import (
     ROUNDING,
-    ProbingRule,
+    WaveRule,
     coordinate_kinds,
     draw_point,
+    fill_wave,
     parabola_vertex,
     probe,
     start_widths,
 )
+from rayswarm.swarms.rules.adaptive.resolution import (
+    LONGEST_DIFFERENCE,
+    last_digit,
+    least_difference,
+)
+from rayswarm.swarms.rules.adaptive.sqp import SQP
+from rayswarm.swarms.scale import Scale, next_multiple
 from rayswarm.swarms.swarm import Swarm
 
 # The line search's batches, in which each step is `_RATIO` times as long as the last. The first
@@ -34,6 +43,10 @@ _LINE_BATCHES, _RATIO = (3, 4, 8), 3.0
 _FIRST_GUESSES = 3
 # A longer gradient takes several batches, so that memory stays linear in D.
 _MAX_BATCH = 256
+
+# The places in `rounding`: how much the first values differ, and the least finite difference that
+# their rounding calls for, and that the rounding of the variables does.
+_SPREAD, _FOR_VALUES, _FOR_VARIABLES = range(3)
 
 _RUN = np.dtype(
     [(name, int) for name in ("number", "since", "slow")]
@@ -55,14 +68,17 @@ class _Descent(Bundle):
     limits: Floats  # (2, D) or more: low, high
     widths: Floats  # (D,)
     free: Ints  # The coordinates that have a derivative.
+    wave: Ints  # (1,): each batch is a multiple of this
+    rounding: Floats  # (3,), kept between iterations; see `_SPREAD`
     # Scratch space
+    values: Floats  # (batch,)
     points: Floats  # (batch, D)
     fitness: Floats  # (2 D + 1, 2) or more
     work: Floats  # (3, D)
     alphas: Floats  # (memory,)
 
 
-class QuasiNewton(ProbingRule):
+class QuasiNewton(WaveRule):
     """Descends by L-BFGS to a local optimum, then starts again elsewhere.
 
     It starts at the champion if that came from outside and is new, and otherwise at random. From
@@ -75,18 +91,25 @@ class QuasiNewton(ProbingRule):
     size: Size = 4
     memory: int = Field(50, ge=1, le=1000)
 
+    def relevance(self, scale: Scale) -> float:
+        """It cannot follow a constraint, so it leaves those to `sqp` where that can run."""
+        return float(scale.has_reals and not SQP().relevance(scale))
+
     def most_evaluations(self, size: int, dim: int) -> int:
-        return _FIRST_GUESSES + 2 * dim + 1 + sum(_LINE_BATCHES)
+        batches = _FIRST_GUESSES, 2 * dim + 1, *_LINE_BATCHES
+        return sum(next_multiple(batch, self.wave) for batch in batches)
 
     def new_state(self, swarm: Swarm) -> State:
         dim = swarm.position.shape[1]
         steps, changes = np.zeros((2, self.memory, dim))
         curvature = {"steps": steps, "changes": changes, "count": np.zeros(1, dtype=np.int64)}
-        return {"run": np.zeros(1, _RUN), "vectors": np.zeros((4, dim)), **curvature}
+        own = {"run": np.zeros(1, _RUN), "vectors": np.zeros((4, dim)), "rounding": np.zeros(3)}
+        return own | curvature
 
     def kernel_call(self, swarm: Swarm, state: State) -> KernelCall:
         dim = swarm.position.shape[1]
-        rows = max(2 * dim + 1, *_LINE_BATCHES)
+        rows = next_multiple(max(2 * dim + 1, *_LINE_BATCHES), self.wave)
+        batch = min(rows, next_multiple(_MAX_BATCH, self.wave))
         point, fallback, origin, gradient = state["vectors"]
         descent = _Descent(
             point,
@@ -96,7 +119,10 @@ class QuasiNewton(ProbingRule):
             limits=swarm.gate.limits,
             widths=start_widths(swarm),
             free=np.flatnonzero(coordinate_kinds(swarm) & (INTEGER | PINNED) == 0),
-            points=np.empty((min(rows, _MAX_BATCH), dim)),
+            wave=np.array([self.wave]),
+            rounding=state["rounding"],
+            values=np.empty(batch),
+            points=np.empty((batch, dim)),
             fitness=np.empty((rows, 2)),
             work=np.empty((3, dim)),
             alphas=np.empty(self.memory),
@@ -108,12 +134,15 @@ class QuasiNewton(ProbingRule):
 @kernel
 def _advance(swarm: Swarm, descent: _Descent, curvature: Curvature, run: Any) -> None:
     status, points, fitness = swarm.status, descent.points, descent.fitness
+    wave = descent.wave[0]
     while next_iteration(swarm):
         if not run.active:
             if run.number == 0:  # On average, the middle is nearest to wherever the optimum is.
-                for row in range(_FIRST_GUESSES):
+                guesses = -(-_FIRST_GUESSES // wave) * wave
+                for row in range(guesses):
                     draw_point(swarm.stream, swarm.start, 0.3, points[row])
-                probe(swarm, points, fitness, _FIRST_GUESSES)
+                probe(swarm, points, fitness, guesses)
+                _allow_for_rounding(descent, guesses)
             if run.number == 0 or (status.imported and status.improved_at > run.since):
                 copy_into(descent.point, swarm.gate.champion_point)
                 run.since = status.improved_at
@@ -122,13 +151,16 @@ def _advance(swarm: Swarm, descent: _Descent, curvature: Curvature, run: Any) ->
                 run.since = status.iteration
             run.number, run.slow, run.stride = run.number + 1, 0, np.inf
             run.central = run.guessed = run.moved = False
-            curvature.count[0] = 0
+            curvature.count[0], descent.rounding[_FOR_VARIABLES] = 0, 0.0
 
         total = 1 + len(descent.free) * (1 + run.central)
         for first in range(0, total, len(points)):
             count = min(len(points), total - first)
             _place_stencil(descent, run, first, count)
-            probe(swarm, points, fitness[first:], count)
+            probe(swarm, points, fitness[first:], fill_wave(swarm, points, count, wave))
+        if not run.moved and not run.central and _widen_if_flat(descent, total):
+            run.active = True
+            continue
         if run.guessed and not better(fitness_at(fitness, 0), (run.violation, run.value)):
             copy_into(descent.point, descent.fallback)
             run.guessed = False
@@ -150,6 +182,34 @@ def _advance(swarm: Swarm, descent: _Descent, curvature: Curvature, run: Any) ->
 
 
 @kernel
+def _allow_for_rounding(descent: _Descent, count: int) -> None:
+    """Suit the finite differences to the digits that the last `count` values came with."""
+    values, rounding = descent.values[:count], descent.rounding
+    lowest, highest = np.inf, -np.inf
+    for row in range(count):
+        values[row] = value = descent.fitness[row, 1]
+        if abs(value) < np.inf:
+            lowest, highest = min(lowest, value), max(highest, value)
+    rounding[_SPREAD] = max(rounding[_SPREAD], highest - lowest)
+    if highest > lowest:
+        rounding[_FOR_VALUES] = least_difference(last_digit(values), rounding[_SPREAD])
+
+
+@kernel
+def _widen_if_flat(descent: _Descent, count: int) -> bool:
+    """Whether to try longer probes, since these changed nothing. The variables may be rounded."""
+    rounding, here = descent.rounding, fitness_at(descent.fitness, 0)
+    for row in range(1, count):
+        if fitness_at(descent.fitness, row) != here:
+            return False
+    least = max(rounding[_FOR_VALUES], rounding[_FOR_VARIABLES], 1e-9)
+    if least >= LONGEST_DIFFERENCE or not informative(here) or count == 1:
+        return False
+    rounding[_FOR_VARIABLES] = min(1e3 * least, LONGEST_DIFFERENCE)
+    return True
+
+
+@kernel
 def _merit(fitness: Fitness, start_violation: float) -> float:
     """What is descended on, from a point with this violation."""
     if start_violation > 0.0:
@@ -163,6 +223,7 @@ def _probed_at(descent: _Descent, run: Any, d: int) -> tuple[float, float]:
     x, width = descent.point[d], descent.widths[d]
     # It shrinks with the steps, since the bounds may be far wider than the features near x.
     h = min(max(1e-8 * abs(x), width * min(1e-9, 0.01 * run.stride)), 1e-3 * width)
+    h = max(h, width * max(descent.rounding[_FOR_VALUES], descent.rounding[_FOR_VARIABLES]))
     below = max(x - h, descent.limits[0, d])
     return (x + h, below) if x + h <= descent.limits[1, d] else (below, x)
 
@@ -227,18 +288,22 @@ def _search_line(swarm: Swarm, descent: _Descent, run: Any, start: float) -> flo
     """Bracket the best step, set `point` and `fallback`, and return the best merit found."""
     # The best step so far and its neighbors, each as (length, merit).
     before, best, after = (0.0, start), (0.0, start), (np.inf, np.inf)
-    for count in _LINE_BATCHES:
+    for least in _LINE_BATCHES:
+        count = -(-least // descent.wave[0]) * descent.wave[0]
+        # A wider batch has its steps closer together, and reaches further.
+        ratio = _RATIO if count == least else exp(log(_RATIO) * np.sqrt(least / count))
         if after[0] == np.inf:
-            shortest = best[0] * _RATIO if best[0] > 0.0 else 1 / _RATIO
+            shortest = best[0] * ratio if best[0] > 0.0 else 1 / ratio ** (count // 2)
         elif best[0] == 0.0:
-            shortest = after[0] / _RATIO**count
+            shortest = after[0] / ratio**count
         else:
             break
         for row in range(count):
-            _walk(descent, shortest * _RATIO**row, descent.points[row])
+            _walk(descent, shortest * ratio**row, descent.points[row])
         probe(swarm, descent.points, descent.fitness, count)
+        _allow_for_rounding(descent, count)
         for row in range(count):
-            trial = shortest * _RATIO**row, _merit(fitness_at(descent.fitness, row), run.violation)
+            trial = shortest * ratio**row, _merit(fitness_at(descent.fitness, row), run.violation)
             if trial[0] < after[0]:
                 before, best, after = (
                     (best, trial, after) if trial[1] < best[1] else (before, best, trial)

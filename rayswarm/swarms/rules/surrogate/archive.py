@@ -11,13 +11,14 @@ _CAPACITY = 8192
 
 
 class Archive:
-    """`(n, D)` points in unit coordinates and their `(n, 2)` fitness, kept in `state`."""
+    """`(n, D)` points in unit coordinates, their fitness and their excesses, kept in `state`."""
 
     @staticmethod
-    def new_state(dim: int) -> State:
+    def new_state(dim: int, sides: int = 0) -> State:
         return {
             "points": np.empty((0, dim)),
             "fitness": np.empty((0, 2)),
+            "excesses": np.empty((0, sides)),  # As `Sides` gives them.
             "current": np.empty(0, bool),  # Whether a point came after the last restart.
         }
 
@@ -32,6 +33,9 @@ class Archive:
         state = self._state
         return state["points"][state["current"]], state["fitness"][state["current"]]
 
+    def current_excesses(self) -> Floats:
+        return self._state["excesses"][self._state["current"]]
+
     def restart(self) -> None:
         self._state["current"][:] = False
 
@@ -42,13 +46,16 @@ class Archive:
         fresh[[row for key, row in firsts.items() if key not in self._seen]] = True
         return fresh
 
-    def add_unseen(self, points: Floats, fitness: Floats) -> None:
+    def add_unseen(self, points: Floats, fitness: Floats, excesses: Floats) -> None:
         if (fresh := self.unseen(points)).any():
-            self.add(points[fresh], fitness[fresh])
+            self.add(points[fresh], fitness[fresh], excesses[fresh])
 
-    def add(self, points: Floats, fitness: Floats) -> None:
+    def add(self, points: Floats, fitness: Floats, excesses: Floats | None = None) -> None:
         state = self._state
-        added = {"points": points, "fitness": fitness, "current": np.ones(len(points), bool)}
+        if excesses is None:
+            excesses = np.empty((len(points), 0))
+        added = {"points": points, "fitness": fitness, "excesses": excesses}
+        added["current"] = np.ones(len(points), bool)
         for name, rows in added.items():
             state[name] = np.concatenate([state[name], rows])
         self._seen.update(_keys(points))

@@ -17,6 +17,7 @@ class Box:
     Attributes:
         low, high: `(D,)`, the bounds in unit coordinates. They can be infinite.
         whole: `(D,)`, which coordinates are integers.
+        option_counts: `(D,)`, of those that are choices, and 0 for the rest.
     """
 
     def __init__(
@@ -28,12 +29,15 @@ class Box:
         self.dim = len(self._kinds)
         self.low, self.high = (self._limits[:2] - self._origin) / self._widths
         self.whole = self._kinds & INTEGER > 0
+        self.option_counts = np.zeros(self.dim, np.int64)
         self.low[self._kinds == PINNED] = self.high[self._kinds == PINNED] = 0.5
 
     @classmethod
     def of(cls, swarm: Swarm) -> "Box":
         kinds, widths = coordinate_kinds(swarm), start_widths(swarm)
-        return cls(swarm.stream, kinds, swarm.start[0], widths, swarm.gate.limits)
+        box = cls(swarm.stream, kinds, swarm.start[0], widths, swarm.gate.limits)
+        box.option_counts = swarm.gate.option_counts
+        return box
 
     def to_unit(self, points: Floats) -> Floats:
         return self.snap((points - self._origin) / self._widths)

@@ -8,10 +8,11 @@ from rayswarm.swarms.evaluation import write_record
 from rayswarm.swarms.iteration import next_iteration
 from rayswarm.swarms.rule import Size, State
 from rayswarm.swarms.rules.adaptive.probing import ProbingRule, probe
+from rayswarm.swarms.rules.sides import Sides
 from rayswarm.swarms.rules.surrogate.box import Box
 from rayswarm.swarms.rules.surrogate.rule import latin_hypercube, take_in_newcomers
 from rayswarm.swarms.rules.surrogate.search import MOST_NEIGHBORS, Search
-from rayswarm.swarms.swarm import Swarm
+from rayswarm.swarms.swarm import POINT, Swarm
 
 # Its signal until it has an estimate. From then on the signal is the standard error.
 UNDECIDED = -1.0
@@ -42,12 +43,13 @@ class Estimate(ProbingRule):
 
     def new_state(self, swarm: Swarm) -> State:
         swarm.status["signal"] = UNDECIDED
-        dim = swarm.position.shape[1]
-        return Search.new_state(dim) | {"choice": np.empty((0, dim)), "samples": np.empty((0, 2))}
+        box, outputs = Box.of(swarm), swarm.outputs.shape[1]
+        own = {"choice": np.empty((0, box.dim)), "samples": np.empty((0, 2 + outputs))}
+        return Search.new_state(box, len(Sides(swarm).room)) | own
 
     def advance(self, swarm: Swarm, state: State) -> None:
         box = Box.of(swarm)
-        search = Search(state, box, MOST_NEIGHBORS, restarting=False)
+        search = Search(state, box, MOST_NEIGHBORS, restarting=False, room=Sides(swarm).room)
         while next_iteration(swarm):
             if self.measuring:
                 self._measure(swarm, state, box, search)
@@ -67,8 +69,10 @@ class Estimate(ProbingRule):
             points[0] = best[0]
         samples = self._sample(swarm, np.repeat(box.to_search(points), self.repeats, axis=0))
         whole = len(samples) // self.repeats
-        samples = samples[: whole * self.repeats].reshape(whole, self.repeats, 2)
-        search.archive.add(points[:whole], np.array([*map(_mean, samples)]).reshape(whole, 2))
+        samples = samples[: whole * self.repeats].reshape(whole, self.repeats, samples.shape[1])
+        means = np.array([*map(_mean, samples)]).reshape(whole, samples.shape[2])
+        fitness, outputs = means[:, :2], means[:, 2:]
+        search.archive.add(points[:whole], fitness, Sides(swarm).excesses(outputs))
 
     def _measure(self, swarm: Swarm, state: State, box: Box, search: Search) -> None:
         status, champion = swarm.status, swarm.gate.champion
@@ -80,23 +84,25 @@ class Estimate(ProbingRule):
         count = len(swarm.position) * self.repeats
         fresh = self._sample(swarm, np.repeat(state["choice"], count, axis=0))
         state["samples"] = samples = np.concatenate([state["samples"], fresh])
-        if len(values := samples[np.isfinite(samples).all(axis=1), 1]) > 1:
-            status["violation"], status["best"] = fitness = tuple(_mean(samples))
+        if len(values := samples[np.isfinite(samples[:, :2]).all(axis=1), 1]) > 1:
+            mean = _mean(samples)
+            status["violation"], status["best"] = fitness = tuple(mean[:2])
             write_record(champion, state["choice"][0], fitness)
+            champion[POINT + box.dim :] = mean[2:]
             status["signal"], status["imported"] = values.std(ddof=1) / np.sqrt(len(values)), False
 
     @staticmethod
     def _sample(swarm: Swarm, points: Floats) -> Floats:
-        """The fitness of as many rows as the budget allows."""
+        """The fitness and then the outputs of as many rows as the budget allows."""
         fitness, affordable = (
             np.empty((len(points), 2)),
             swarm.status["limit"] - swarm.status["evals"],
         )
         probe(swarm, points, fitness, len(points))
-        return fitness[:affordable]
+        return np.column_stack([fitness, swarm.trial_outputs[: len(points)]])[:affordable]
 
 
 def _mean(samples: Floats) -> Floats:
-    """Of the `(k, 2)` samples that have a value, if any has."""
-    usable = samples[np.isfinite(samples).all(axis=1)]
+    """Of the samples that have a value, if any has."""
+    usable = samples[np.isfinite(samples[:, :2]).all(axis=1)]
     return usable.mean(axis=0) if len(usable) else samples[0]

@@ -20,8 +20,13 @@ def merits(fitness: Floats) -> Floats:
     merit = np.full(len(fitness), np.inf)
     merit[known] = values[known]
     if violations[known].any():
-        merit[known] = _penalized(violations[known], values[known])
+        merit[known] += violations[known] * penalty_for(violations[known], values[known])
     return _without_cliff(merit)
+
+
+def penalized(numbers: Floats, penalty: float) -> Floats:
+    """`(n,)` from `(n, 1 + S)` values and excesses."""
+    return numbers[:, 0] + penalty * np.maximum(numbers[:, 1:], 0.0).sum(axis=1)
 
 
 def _without_cliff(values: Floats) -> Floats:
@@ -35,14 +40,18 @@ def _without_cliff(values: Floats) -> Floats:
     return np.where(np.isfinite(values) & (values <= top), values, np.inf)
 
 
-def _penalized(violations: Floats, values: Floats) -> Floats:
-    """With twice the weight at which no more violating point beats the best one."""
+def _median(numbers: Floats) -> float:
+    """Of those above 0."""
+    above = np.sort(numbers[numbers > 0])
+    return float(above[len(above) // 2]) if len(above) else 0.0
+
+
+def penalty_for(violations: Floats, values: Floats) -> float:
+    """Twice the weight of a violation at which no more violating point beats the best one."""
     best = ranking(np.column_stack([violations, values]))[0]
     excess, gains = violations - violations[best], values[best] - values
     if not excess.any():
-        return values
-    if not gains.any():
-        return violations
-    balance = abs(gains).sum() / excess.sum()
+        return 0.0
+    balance = (_median(abs(gains)) or abs(values[best]) or 1.0) / _median(excess)
     needed = 2 * (gains[excess > 0] / excess[excess > 0]).max()
-    return values + violations * np.clip(needed, _LEAST_WEIGHT * balance, _MOST_WEIGHT * balance)
+    return float(np.clip(needed, _LEAST_WEIGHT * balance, _MOST_WEIGHT * balance))

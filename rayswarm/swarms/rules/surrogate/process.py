@@ -11,10 +11,11 @@ import numpy as np
 from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.matrices import exps, from_root, inverse_root, logs, product
 from rayswarm.swarms.rule import State
+from rayswarm.swarms.rules.surrogate.compression import compressed, likeliest_knees
 
 # The variances of the parts, as multiples of the Matérn term's. The bowl is a quadratic that is
-# round in model coordinates, which few points can fit. Roughness is noise that grows with the
-# value, so that points far up the slope need not be fitted closely.
+# round in model coordinates, which few points can fit. Roughness is noise that grows away from
+# the optimum, so that points far up the slope need not be fitted closely.
 _LINEAR, _QUADRATIC, _BOWL, _NOISE, _ROUGHNESS = range(5)
 _FIRST_VARIANCES = (1.0, 1.0, 1.0, 1e-3, 1e-3)
 _LEAST_VARIANCES = (1e-2, 1e-2, 1e-2, 1e-9, 1e-9)
@@ -22,9 +23,6 @@ _MOST_VARIANCES = (1e4, 1e5, 1e5, 1e2, 1e2)
 _JITTER = 1e-11
 # The inverse of the Matérn term's length.
 _LEAST_DECAY, _MOST_DECAY = 0.75, 30.0
-# Values are modelled as log(1 + rise / knee), with the rise above the lowest in units of the
-# median rise. The first knee leaves them as they are, in effect.
-_KNEES = np.array([1e4, 10.0, 3.0, 1.0, 0.3, 0.1])
 # The most that one step changes a variance, the log of the decay, and the metric per √D.
 _VARIANCE_STEP, _DECAY_STEP, _METRIC_STEP = 5.0, 0.4, 0.16
 # The most that one step changes the log of a coordinate's scale.
@@ -37,11 +35,16 @@ _ROUNDNESS = 4.0
 
 
 class Process:
-    """Fitted to `(n, D)` points and their `(n,)` values. It keeps what it learns in `state`.
+    """Fitted to `(n, D)` points and `(n, Q)` numbers. It keeps what it learns in `state`.
+
+    Each column has a model of its own, in its own unit. They share one covariance, so a further
+    column costs next to nothing. The first is the value, and any others are excesses.
 
     Attributes:
         data: `(n, D)`, the points in model coordinates.
-        fitted: `(n,)`, its mean there. Like all its values, these are warped but in order.
+        knees: `(Q,)`. All its means are of the numbers as `compressed` with these.
+        fitted: `(n, Q)`, its means there.
+        amplitudes: `(Q,)`, the factors on the variances that `predict` gives.
     """
 
     @staticmethod
@@ -50,21 +53,21 @@ class Process:
             "metric": np.array([np.eye(dim), np.eye(dim)]),  # Into model coordinates, and back.
             "variances": np.array(_FIRST_VARIANCES),
             "decay": np.array(1.0),
-            "knee": np.array(0),
         }
 
     def __init__(
-        self, state: State, points: Floats, values: Floats, centre: Floats, steps: int
+        self, state: State, points: Floats, numbers: Floats, centre: Floats, steps: int
     ) -> None:
         self._state, self._variances, self.centre = state, state["variances"], centre
         self.metric, self.axes = state["metric"]
-        rises = values - values.min()
-        rises /= np.sort(rises[rises > 0])[(rises > 0).sum() // 2]
-        warped = logs(1 + rises[:, None] / _KNEES)
+        self.columns = numbers.shape[1]
+        # The shape is learned from the value, and from the constraints that cut through the data.
+        self._telling = np.ptp(numbers, axis=0) > 0
+        self._telling[1:] &= numbers[:, 1:].max(axis=0) > 0
         for step in range(steps + 1):
             self._place(points)
-            self._solve(warped)
-            if step < steps:
+            self._solve(numbers)
+            if step < steps and self._telling.any():
                 self._learn()
 
     def to_model(self, points: Floats) -> Floats:
@@ -72,7 +75,7 @@ class Process:
 
     @property
     def noise(self) -> float:
-        """The variance of a low value around the mean, in units of `amplitude`."""
+        """The variance of a low value around the mean, as a factor on the amplitude."""
         return self._variances[_NOISE] + 10 * _JITTER * self._constant
 
     def covariance(self, first: Floats, second: Floats) -> Floats:
@@ -83,7 +86,7 @@ class Process:
         return smooth + self._trend(inner, rows, columns)
 
     def predict(self, places: Floats) -> tuple[Floats, Floats, Floats]:
-        """The mean and variance at `(m, D)` places, and `(m, n)` rows that explain the rest.
+        """At `(m, D)` places: the `(m, Q)` means, the variance, and `(m, n)` explaining rows.
 
         The covariance of two places is the prior's less the dot product of their rows.
         """
@@ -91,18 +94,29 @@ class Process:
         explained = product(links, self._root.T)
         lengths = _squared_lengths(places)
         variance = 1 + self._trend(lengths, lengths, lengths) - _squared_lengths(explained)
-        return product(links, self._weights), variance, explained
+        return self._in_own_units(product(links, self._weights)), variance, explained
 
-    def expand(self, place: Floats) -> tuple[float, Floats, Floats]:
-        """The mean at one place, with its gradient and Hessian."""
-        data, weights, gaps = self.data, self._weights, place - self.data
+    def means(self, places: Floats) -> Floats:
+        """`(m, Q)`, at `(m, D)` places."""
+        return self._in_own_units(product(self.covariance(places, self.data), self._weights))
+
+    def expand(self, place: Floats, mixture: Floats) -> tuple[Floats, Floats, Floats]:
+        """At one place: the means, their `(Q, D)` gradients, and the Hessian of a weighted sum."""
+        data, gaps, weights = self.data, place - self.data, self._weights * self._units
         (value, slope, bend), inner = self._matern(_squared_lengths(gaps)), product(data, place)
-        gradient = product(gaps.T, 2 * weights * slope)
-        gradient += product(data.T, weights * self._trend_slope(inner)) + 2 * self._bowl * place
-        hessian = product(gaps.T * (4 * weights * bend), gaps) + self._trend_hessian
-        hessian += 2 * ((weights * slope).sum() + self._bowl) * np.eye(len(place))
         value += self._trend(inner, np.square(place).sum(), self._lengths)
-        return (weights * value).sum(), gradient, hessian
+        bowls = self._variances[_BOWL] * self._lengths
+        slopes = gaps * (2 * slope)[:, None] + data * self._trend_slope(inner)[:, None]
+        slopes += np.outer(2 * bowls, place)
+
+        mixed = product(weights, mixture)
+        hessian = product(gaps.T * (4 * mixed * bend), gaps)
+        hessian += product(data.T * (2 * self._variances[_QUADRATIC] * mixed), data)
+        hessian += 2 * (mixed * (slope + bowls)).sum() * np.eye(len(place))
+        return product(weights.T, value) + self._offsets, product(weights.T, slopes), hessian
+
+    def _in_own_units(self, means: Floats) -> Floats:
+        return means * self._units + self._offsets
 
     def _matern(self, squares: Floats) -> tuple[Floats, Floats, Floats]:
         """With its first two derivatives by the squared distance."""
@@ -136,10 +150,13 @@ class Process:
         squares = _squared_distances(self._lengths[:, None], self._lengths, self._inner)
         self._smooth, self._slope, _ = self._matern(squares)
 
-    def _solve(self, warped: Floats) -> None:
-        """Factor the covariance, and take the warp under which the values are likeliest."""
-        variances, count = self._variances, len(warped)
-        heights = np.square(warped[:, self._state["knee"]])
+    def _solve(self, numbers: Floats) -> None:
+        """Factor the covariance, and weigh each point for each column."""
+        variances = self._variances
+        if self.columns == 1:
+            heights = np.square((numbers[:, 0] - numbers.min()) / np.ptp(numbers))
+        else:  # The value says nothing of where the optimum is, but the centre does.
+            heights = self._lengths * self._lengths
         self._heights = heights / heights.mean()
         prior = self._smooth + self._trend(self._inner, self._lengths[:, None], self._lengths)
         while True:
@@ -148,26 +165,24 @@ class Process:
             if (root := inverse_root(prior + np.diag(noise))) is not None:
                 break
             variances[_NOISE] *= 10
-        centred = warped - warped.mean(axis=0)
+        self.knees = likeliest_knees(root, numbers)
+        numbers = compressed(numbers, self.knees)
+        self._offsets, ranges = numbers.mean(axis=0), np.ptp(numbers, axis=0)
+        self._units = np.where(ranges > 0, ranges, 1.0)
+        centred = (numbers - self._offsets) / self._units
         whitened = product(root, centred)
-        amplitudes = np.square(whitened).mean(axis=0)
-        # The second term is the log of the warp's Jacobian.
-        misfit = count / 2 * logs(amplitudes) + (warped + logs(_KNEES)).sum(axis=0)
-        self._state["knee"][...] = knee = misfit.argmin()
-        self._root, self.amplitude = root, amplitudes[knee]
-        self._weights = product(root.T, whitened[:, knee])
-        self.fitted = centred[:, knee] - noise * self._weights
-        self._bowl = variances[_BOWL] * (self._weights * self._lengths).sum()
-        self._trend_hessian = product(
-            self.data.T * (2 * variances[_QUADRATIC] * self._weights), self.data
-        )
+        self._root, self._spreads = root, np.square(whitened).mean(axis=0)
+        self._weights = product(root.T, whitened)
+        self.amplitudes = self._spreads * self._units * self._units
+        self.fitted = self._in_own_units(centred - noise[:, None] * self._weights)
 
     def _learn(self) -> None:
         """One step up the marginal likelihood: (5.9) of Rasmussen and Williams."""
         data, inner, (count, dim) = self.data, self._inner, self.data.shape
         # The gradient for any change C of the covariance is the sum of (seen - expected) * C / 2.
-        weights, lengths = self._weights, self._lengths
-        seen, expected = np.outer(weights, weights / self.amplitude), from_root(self._root)
+        weights, lengths = self._weights[:, self._telling], self._lengths
+        seen = product(weights, (weights / self._spreads[self._telling]).T) / weights.shape[1]
+        expected = from_root(self._root)
         evidence, freedom = self._overlaps(seen), self._overlaps(expected)
 
         surprise = seen - expected

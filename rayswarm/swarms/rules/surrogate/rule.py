@@ -9,13 +9,23 @@ from rayswarm.numerics.arrays import Floats
 from rayswarm.swarms.iteration import next_iteration
 from rayswarm.swarms.rule import State
 from rayswarm.swarms.rules.adaptive.probing import ProbingRule, probe
+from rayswarm.swarms.rules.sides import Sides
 from rayswarm.swarms.rules.surrogate.archive import Archive
 from rayswarm.swarms.rules.surrogate.box import Box
 from rayswarm.swarms.rules.surrogate.search import MOST_NEIGHBORS, Search
-from rayswarm.swarms.swarm import VIOLATION, Swarm
+from rayswarm.swarms.scale import Scale
+from rayswarm.swarms.swarm import POINT, VIOLATION, Swarm
 
 # The usual number of neighbors: a base, and more for each dimension and each point of a batch.
 _BASE, _PER_DIMENSION, _PER_POINT = 60, 10, 2
+# A constraint must be known closely at one place, and far points only spoil that.
+_FEWER_IF_CONSTRAINED = 4
+# In a fitted portfolio it has its whole share up to so many evaluations per dimension, or so many
+# waves, and none from so many times that.
+_SMALL_BUDGET, _FEW_WAVES, _FADED = 100, 250, 4
+MOST_DIMENSIONS = 100
+# As a share of the ranges.
+_SAME_PLACE = 1e-7
 
 
 class Surrogate(ProbingRule):
@@ -37,26 +47,39 @@ class Surrogate(ProbingRule):
 
     learns: ClassVar[bool] = True
 
-    def learn(self, swarm: Swarm, state: State, points: Floats, fitness: Floats) -> None:
-        Archive(state).add_unseen(Box.of(swarm).to_unit(points), fitness)
+    def relevance(self, scale: Scale) -> float:
+        """A large budget says that the objective is quick, and then the model's own time counts."""
+        if scale.dim > MOST_DIMENSIONS:
+            return 0.0
+        small = max(_SMALL_BUDGET * scale.dim, _FEW_WAVES * scale.parallel)
+        return min(1.0, max(0.0, (_FADED - scale.max_evals / small) / (_FADED - 1)))
+
+    def learn_outputs(
+        self, swarm: Swarm, state: State, points: Floats, fitness: Floats, outputs: Floats
+    ) -> None:
+        points = Box.of(swarm).to_unit(points)
+        # The probes of a finite difference say no more than the first, and crowd out others.
+        apart = np.ones(len(points), bool)
+        apart[1:] = abs(np.diff(points, axis=0)).max(axis=1) > _SAME_PLACE
+        excesses = Sides(swarm).excesses(outputs)
+        Archive(state).add_unseen(points[apart], fitness[apart], excesses[apart])
 
     def arrange(self, position: Floats, box: Floats) -> None:
         latin_hypercube(position, box)
 
     def new_state(self, swarm: Swarm) -> State:
-        under_way = np.isnan(swarm.fitness[:, 1])
+        under_way, box = np.isnan(swarm.fitness[:, 1]), Box.of(swarm)
         swarm.best_fitness[under_way] = np.inf
-        pending = Box.of(swarm).to_unit(swarm.position[under_way])
-        return Search.new_state(swarm.position.shape[1]) | {
-            "pending": pending,
+        return Search.new_state(box, len(Sides(swarm).room)) | {
+            "pending": box.to_unit(swarm.position[under_way]),
             "sent": swarm.position[under_way],  # The same, exactly as in search coordinates.
         }
 
     def advance(self, swarm: Swarm, state: State) -> None:
         size, dim = swarm.position.shape
-        usual = min(_BASE + _PER_DIMENSION * dim + _PER_POINT * size, MOST_NEIGHBORS)
-        box, fitness = Box.of(swarm), np.empty((size, 2))
-        search = Search(state, box, self.neighbors or usual)
+        box, sides, fitness = Box.of(swarm), Sides(swarm), np.empty((size, 2))
+        neighbors = self.neighbors or usual_neighbors(dim, size, constrained=len(sides.room) > 0)
+        search = Search(state, box, neighbors, room=sides.room)
         while next_iteration(swarm):
             pending, sent = state["pending"], state["sent"]
             take_in_newcomers(swarm, box, search, pending)
@@ -65,9 +88,16 @@ class Surrogate(ProbingRule):
             points = np.concatenate([pending, new])[:count]
             sent = np.concatenate([sent, box.to_search(new)])[:count]
             probe(swarm, sent, fitness, count)
-            under_way = np.isnan(fitness[:count, 1])
-            search.archive.add(points[~under_way], fitness[:count][~under_way])
-            state.update(pending=points[under_way], sent=sent[under_way])
+            done = ~np.isnan(fitness[:count, 1])
+            excesses = sides.excesses(swarm.trial_outputs[:count])
+            search.archive.add(points[done], fitness[:count][done], excesses[done])
+            state.update(pending=points[~done], sent=sent[~done])
+
+
+def usual_neighbors(dim: int, size: int, constrained: bool = False) -> int:
+    """How many points a model is fitted to, for batches of this size."""
+    usual = _BASE + _PER_DIMENSION * dim + _PER_POINT * size
+    return min(usual // _FEWER_IF_CONSTRAINED if constrained else usual, MOST_NEIGHBORS)
 
 
 def latin_hypercube(position: Floats, box: Floats) -> None:
@@ -81,5 +111,6 @@ def take_in_newcomers(swarm: Swarm, box: Box, search: Search, pending: Floats) -
     champion = swarm.gate.champion
     points = box.to_unit(np.vstack([swarm.best_position, swarm.gate.champion_point]))
     fitness = np.vstack([swarm.best_fitness, champion[VIOLATION : VIOLATION + 2]])
+    outputs = np.vstack([swarm.best_outputs, champion[POINT + box.dim :]])
     fresh = search.archive.unseen(np.concatenate([pending, points]))[len(pending) :]
-    search.archive.add(points[fresh], fitness[fresh])
+    search.archive.add(points[fresh], fitness[fresh], Sides(swarm).excesses(outputs)[fresh])

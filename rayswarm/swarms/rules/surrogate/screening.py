@@ -4,29 +4,39 @@ import numpy as np
 
 from rayswarm.numerics.arrays import Floats, Ints
 from rayswarm.numerics.matrices import exps, product
+from rayswarm.swarms.rules.surrogate.merit import penalized
 from rayswarm.swarms.rules.surrogate.process import Process
 
 # A model that was fitted to the points it chose itself is too sure, by about this factor.
 _DOUBT = 3.0
 
 
-def screen(model: Process, places: Floats, pending: int, count: int) -> Ints:
+def screen(
+    model: Process, places: Floats, pending: int, count: int, penalty: float, greedy: bool
+) -> Ints:
     """The rows of up to `count` of the `(m, D)` places, of which the first are `pending`.
 
     Each is chosen as if those before it had turned out as predicted (Ginsbourger, Le Riche and
-    Carraro, 2010), which spreads the batch. The first has the lowest mean.
+    Carraro, 2010), which spreads the batch.
+
+    Args:
+        penalty: What is compared is the value plus this times the violation.
+        greedy: Begin with the place that has the lowest mean.
     """
-    mean, variance, explained = model.predict(places)
+    means, variance, explained = model.predict(places)
+    mean = penalized(means, penalty)
+    broken = ((means[:, 1:] > 0) * model.amplitudes[1:]).sum(axis=1)
+    amplitudes = model.amplitudes[0] + penalty * penalty * broken
     total, known = min(pending + count, len(places)), explained.shape[1]
     explained = np.concatenate([explained.T, np.empty((total, len(places)))])
-    record, rows = model.fitted.min(), list[int]()
+    record, rows = penalized(model.fitted, penalty).min(), list[int]()
     for turn in range(total):
         deviation = np.sqrt(np.maximum(variance, 1e-14))
         if turn < pending:
             row = turn
         else:
-            doubt = _DOUBT * np.sqrt(model.amplitude) * deviation
-            gains = -mean if turn == pending else expected_gain(record - mean, doubt)
+            doubt = _DOUBT * np.sqrt(amplitudes) * deviation
+            gains = -mean if greedy and turn == pending else expected_gain(record - mean, doubt)
             gains[rows] = -np.inf
             row = int(gains.argmax())
         rows.append(row)
@@ -41,6 +51,6 @@ def screen(model: Process, places: Floats, pending: int, count: int) -> Ints:
 
 def expected_gain(lead: Floats, deviation: Floats) -> Floats:
     """The mean of max(0, x) for a normal x with mean `lead`, to within 20%."""
-    gap = np.minimum(abs(lead) / deviation, 30.0)
+    gap = np.minimum(abs(lead) / np.maximum(deviation, 1e-300), 30.0)
     tail = 0.4 * exps(-gap * gap / 2) / (1 + 1.25 * gap + gap * gap)
     return np.maximum(lead, 0.0) + deviation * tail

@@ -1,0 +1,127 @@
+"""From the mapping that a simulation returns to rows of numbers."""
+
+import functools
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from rayswarm.numerics.arrays import Floats
+from rayswarm.problems.outputs import OutputSchema, in_columns, term_names, union_of
+from rayswarm.problems.returns import read_numbers, wrong_return
+from rayswarm.processes.sandbox import EvaluationFailed
+
+# The outputs and constraints of `k` points, by name. Each array is `(k, terms)`.
+Columns = dict[str, Floats]
+
+# Of one point, for a name that it lacks.
+NO_TERMS = np.full((1, 1), np.nan)
+# The name of a value that has no name of its own. It needs no column beside the fitness.
+UNNAMED = "fun"
+
+
+class MissingOutput(EvaluationFailed):
+    """Raised when an evaluation lacks an output that is optimized or limited."""
+
+
+class OutputReader:
+    """Reads the numbers in an objective's mapping, and insists on those that the search needs.
+
+    Args:
+        limited: The outputs that have limits.
+    """
+
+    def __init__(
+        self, objectives: Sequence[str], limited: Sequence[str], schema: OutputSchema
+    ) -> None:
+        self.kept_objectives = [name for name in objectives if name != UNNAMED]
+        self._objectives, self._needed = objectives, union_of(objectives, limited)
+        self._schema = schema
+
+    def read_one(self, returned: Any) -> tuple[float, Columns]:
+        """The value and the outputs of one point."""
+        values, columns = self.read_batch(returned, 1)
+        return values.item(), columns
+
+    def read_batch(self, returned: Any, count: int) -> tuple[Floats, Columns]:
+        """The values and the outputs of `count` points."""
+        given, columns = self._as_mapping(returned), {}
+        self._check_needed(given)
+        for name, item in given.items():
+            numbers = None if item is None else read_numbers(item)
+            if numbers is not None and numbers.size == count and isinstance(name, str):
+                columns[name] = numbers.reshape(count, 1)
+                self._check_has_column(name)
+            elif name in self._needed:
+                expected = "one real number" + (f" for each of {count} points" if count > 1 else "")
+                raise wrong_return(f"the output {name!r}", expected, item)
+            elif item is not None:
+                _warn_once(name, "is not one number under a name")
+        values = columns[self._objectives[0]][:, 0].copy()
+        if UNNAMED in self._objectives:
+            del columns[UNNAMED]
+        return values, columns
+
+    def _as_mapping(self, returned: Any) -> Mapping[Any, Any]:
+        if isinstance(returned, Mapping):
+            return returned
+        if hasattr(returned, "_asdict"):
+            return returned._asdict()
+        if hasattr(returned, "keys") and hasattr(returned, "items"):  # As pandas has them.
+            return dict(returned.items())
+        if hasattr(returned, "__dataclass_fields__"):
+            return {name: getattr(returned, name) for name in returned.__dataclass_fields__}
+        number = None if returned is None else read_numbers(returned)
+        if number is not None and np.isnan(number).all():  # The usual way to say that it failed.
+            return dict.fromkeys(self._needed, number)
+        expected = f"a mapping with {', '.join(map(repr, self._needed))}"
+        raise wrong_return("the objective", expected, returned)
+
+    def _check_needed(self, given: Mapping[Any, Any]) -> None:
+        for name in self._needed:
+            if given.get(name) is None:
+                others = [str(other) for other, item in given.items() if item is not None]
+                close = get_close_matches(name, set(others).difference(self._needed), n=1)
+                hint = f" (did you mean {close[0]!r}?)" if close else ""
+                raise MissingOutput(
+                    f"the output {name!r} is missing{hint}; there is "
+                    f"{', '.join(map(repr, others)) or 'none':.300}"
+                )
+
+    def _check_has_column(self, name: str) -> None:
+        schema = self._schema
+        if schema.complete and name not in schema.names and name not in self._needed:
+            _warn_once(name, "was not among those of the first evaluations")
+
+
+@functools.lru_cache(1000)
+def _warn_once(name: Any, cause: str) -> None:
+    logging.getLogger("rayswarm").warning("The output %r %s, and is not kept.", name, cause)
+
+
+def stacked(
+    found: Sequence[Columns], joiners: Mapping[str, Callable[[list[Floats]], Floats]]
+) -> Columns:
+    """The columns of single points as those of a batch, with NaN where a point lacks one."""
+    columns = {}
+    for name in union_of(*found):
+        join = joiners.get(name, np.concatenate)
+        columns[name] = join([each.get(name, NO_TERMS) for each in found])
+    return columns
+
+
+def as_rows(columns: Columns, count: int, schema: OutputSchema) -> tuple[Floats, tuple[str, ...]]:
+    """A row for each point, and the names of the columns that follow those of the schema."""
+    if schema.complete and not schema.names:
+        return np.empty((count, 0)), ()
+    columns = dict(columns)
+    for band in schema.bands:
+        # A constraint that failed everywhere has not shown how many terms it has.
+        if band.computed and np.isnan(columns.get(band.name, 0.0)).all():
+            del columns[band.name]
+    names = [each for name, terms in columns.items() for each in term_names(name, terms.shape[1])]
+    rows = np.concatenate([np.empty((count, 0)), *columns.values()], axis=1)
+    wanted = schema.names if schema.complete else union_of(schema.names, names)
+    return in_columns(wanted, names, rows), wanted[len(schema.names) :]
