@@ -106,8 +106,8 @@ def resume(
         plan = plan_of(experiment, stored=True, resumed=True)
         if experiment.algorithm.model_dump(mode="json") != stored["algorithm"]:  # Given again.
             scale = scale_of(experiment, stored["max_evals"], plan.objective)
-            again = _as_stored(experiment.algorithm, scale, stored["algorithm"])
-            experiment = experiment.model_copy(update={"algorithm": again})
+            algorithm = _as_stored(experiment.algorithm, scale, stored["algorithm"])
+            experiment = experiment.model_copy(update={"algorithm": algorithm})
             plan = plan_of(experiment, stored=True, resumed=True)
     if given_known is not None and not _is_same_run(given_known, stored, experiment.base_dir):
         known = read_known(given_known, experiment, plan.objective)

@@ -158,6 +158,7 @@ def scale_of(experiment: Experiment, max_evals: int, objective: Objective) -> Sc
         asynchronous=experiment.mode == "async",
         constrained=objective.constrained,
         has_reals=objective.space.count == math.inf,
+        has_integers=objective.space.has_integers,
     )
 
 

@@ -71,13 +71,11 @@ def _relevant(algorithm: Algorithm, scale: Scale) -> tuple[list[Rule], list[Any]
     }
     if not any(relevance.values()):
         relevance = dict.fromkeys(relevance, 1.0)
-    # A step of the search takes an evaluation for each dimension, or a wave if that is more.
-    stretch = max(1.0, scale.parallel / scale.dim)
     policies = []
     for policy, scope in zip(algorithm.policies, algorithm.scopes, strict=True):
         if isinstance(policy, Portfolio):
             seen = {algorithm.names[n]: relevance[algorithm.names[n]] for n in scope}
-            policy = policy.fitted(seen, stretch)
+            policy = policy.fitted(seen, scale)
         if (
             isinstance(policy, ScoutedPortfolio)
             and policy.scouts_from(scale.dim) >= scale.max_evals

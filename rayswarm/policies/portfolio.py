@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import compress
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
@@ -16,10 +16,10 @@ from rayswarm.policies.policy import Iterations, Policy
 from rayswarm.policies.view import View
 from rayswarm.settings import SettingError
 from rayswarm.swarms.rule import State
+from rayswarm.swarms.scale import Scale
 from rayswarm.swarms.swarm import Summary
 
 Factor = Annotated[float, Field(ge=1e-6, le=1e6)]
-HeadStart = Annotated[float, Field(ge=0, le=1e9)]
 
 # A smaller relative gain only polishes another's find, and earns nothing.
 _LEAST_GAIN = 1e-8
@@ -37,9 +37,10 @@ class Portfolio(Policy):
         advancing: A weight is multiplied by this after a turn in which the subswarm beat the
             run's best. The bonus halves with each of its turns in which it does not.
         leading: It is also multiplied by this for the last subswarm to have done so.
-        head_start: The first subswarm goes alone for this many evaluations per dimension, and
-            for longer while it advances. As a mapping it has such a number for each of the first
-            subswarms, which then join in turn. The rest begin only after the last.
+        opening: If not 0, the first subswarm is the *opener*, and is alone for this many
+            evaluations per dimension. Each of the others begins when it first has a turn.
+        head_start: The first subswarm, or the next after an opener, is ahead of the rest by this
+            many evaluations per dimension, and by more while it advances.
         followers: The subswarms that are offered the run's best as a guide.
         turn: A turn spends about this share of the evaluations made so far.
         interval: The fewest iterations in a turn.
@@ -48,40 +49,36 @@ class Portfolio(Policy):
     shares: dict[str, Factor] = Field(default_factory=dict)
     advancing: Factor = 5.0
     leading: Factor = 2.0
-    head_start: HeadStart | dict[str, HeadStart] = 0.0
+    opening: float = Field(0.0, ge=0, le=1e9)
+    head_start: float = Field(0.0, ge=0, le=1e9)
     followers: list[str] = Field(default_factory=list)
     turn: float = Field(0.05, ge=0, le=1)
     interval: Iterations = 1
 
+    written_if_used: ClassVar[frozenset[str]] = Policy.written_if_used | {"opening"}
+
     def check(self, names: list[str]) -> None:
-        heads = self.head_start if isinstance(self.head_start, dict) else {}
-        named = {"shares": self.shares, "followers": self.followers, "head_start": heads}
-        for setting, given in named.items():
-            for name in given:
+        for setting in ("shares", "followers"):
+            for name in getattr(self, setting):
                 if name not in names:
                     raise SettingError(unknown_name("subswarm", name, names), setting)
 
-    def fitted(self, relevance: Mapping[str, float], stretch: float) -> Self:
-        """With each subswarm's share and head start in proportion to its relevance.
+    def fitted(self, relevance: Mapping[str, float], scale: Scale) -> Self:
+        """With the shares and the opening in proportion to each subswarm's relevance.
 
         Args:
-            relevance: By name. It is 0 for a subswarm that is left out.
-            stretch: The factor on whatever is counted in evaluations per dimension.
+            relevance: By name, in the subswarms' order. It is 0 for one that is left out.
         """
         kept = {name: factor for name, factor in relevance.items() if factor}
-        head_start = self.head_start
-        if isinstance(head_start, dict):
-            heads = head_start.items()
-            head_start = {name: head * stretch * kept[name] for name, head in heads if name in kept}
-        shares = {name: max(self.shares.get(name, 1.0) * kept[name], 1e-6) for name in kept}
-        followers = [name for name in self.followers if name in kept]
-        changes = {"shares": shares, "head_start": head_start, "followers": followers}
+        changes = {
+            "shares": {name: max(self.shares.get(name, 1.0) * kept[name], 1e-6) for name in kept},
+            "opening": self.opening * next(iter(relevance.values())),
+            "followers": [name for name in self.followers if name in kept],
+        }
         return self.model_copy(update=changes)
 
     def starts_later(self, names: list[str]) -> list[str]:
-        return (
-            names[1:] if isinstance(self.head_start, dict) and any(self.head_start.values()) else []
-        )
+        return names[1:] if self.opening else []
 
     def start(self, view: View) -> Iterator[Command]:
         swarms = view.swarms
@@ -114,11 +111,10 @@ class Portfolio(Policy):
         return int(view.state["length"])
 
     def _first_clocks(self, view: View, shares: Floats) -> Floats:
-        """Each is ahead by the head starts of the subswarms before it."""
-        given = self.head_start
-        heads = given if isinstance(given, dict) else {view.names[0]: given}
-        times = np.array([heads.get(name, 0.0) for name in view.names]) * view.space.dim / shares
-        return np.concatenate([[0.0], times.cumsum()[:-1]])
+        first = min(1, len(shares) - 1) if self.opening else 0
+        clocks = np.full(len(shares), self.head_start * view.space.dim / shares[first])
+        clocks[: first + 1] = 0.0
+        return clocks
 
     def _weights(self, view: View) -> list[float]:
         # A turn can be as short as a few calls of numpy, so this class computes on lists.
@@ -153,14 +149,15 @@ class Portfolio(Policy):
     def _schedule(self, view: View, swarms: Sequence[Summary], best: int) -> Iterator[Command]:
         """Choose the subswarms that run in the next turn, and its length."""
         state = view.state
-        running = self._next_to_run(view, swarms)
+        waiting = self._yet_to_start(view, swarms)
+        running = self._next_to_run(view, swarms, waiting)
         pace = sum(compress(state["pace"].tolist(), running))
         affordable_iterations = self.turn * sum(state["evals"].tolist()) / pace
         state["length"][...] = max(self.interval, int(affordable_iterations))
-
-        best_fitness, waiting = swarms[best].fitness, self._yet_to_start(view, swarms)
         if any(running[number] for number in waiting):  # Its pace is not known yet.
             state["length"][...] = self.interval
+
+        best_fitness = swarms[best].fitness
         for number, swarm in enumerate(swarms):
             if not running[number]:
                 if not swarm.paused:
@@ -173,17 +170,24 @@ class Portfolio(Policy):
             if best_fitness < swarm.fitness and view.names[number] in self.followers:
                 yield OfferGuide(source=best, target=number)
 
-    def _yet_to_start(self, view: View, swarms: Sequence[Summary]) -> list[int]:
-        later = self.starts_later(view.names)
-        unused = (n for n, swarm in enumerate(swarms) if not (swarm.size or swarm.evals))
-        return [number for number in unused if view.names[number] in later]
+    def _is_opening(self, view: View, swarms: Sequence[Summary]) -> bool:
+        """Points from the cache cost nothing, so the iterations count too."""
+        return max(swarms[0].evals, view.iteration) < self.opening * view.space.dim
 
-    def _next_to_run(self, view: View, swarms: Sequence[Summary]) -> list[bool]:
+    def _yet_to_start(self, view: View, swarms: Sequence[Summary]) -> list[int]:
+        if not self.opening:
+            return []
+        return [number for number, swarm in enumerate(swarms) if not (swarm.size or swarm.evals)]
+
+    def _next_to_run(self, view: View, swarms: Sequence[Summary], waiting: list[int]) -> list[bool]:
         """For each subswarm, whether its clock is behind the earliest that a turn could end."""
         state = view.state
+        if self._is_opening(view, swarms):
+            state["clocks"][0] = 0.0  # So that it competes on equal terms afterwards.
+            return [number == 0 for number in range(len(swarms))]
         length = int(state["length"])
         clocks, paces = state["clocks"].tolist(), state["pace"].tolist()
-        earliest_end, waiting = math.inf, self._yet_to_start(view, swarms)
+        earliest_end = math.inf
         for number, weight in enumerate(self._weights(view)):
             if swarms[number].size == 0 and number not in waiting:
                 clocks[number] = math.inf

@@ -21,6 +21,7 @@ from rayswarm.policies.retry import FIRST_SEARCHES, Retry
 from rayswarm.policies.view import View
 from rayswarm.settings import SettingError
 from rayswarm.swarms.rule import State
+from rayswarm.swarms.scale import Scale
 from rayswarm.swarms.swarm import Summary
 
 # The *spread* is the median distance from the scout's best result to its others, as `Funnels`
@@ -83,9 +84,10 @@ class ScoutedPortfolio(Portfolio):
         if len(names) < 2:
             raise SettingError("a scout needs other subswarms; alone, use 'retry'", "scout")
 
-    def fitted(self, relevance: Mapping[str, float], stretch: float) -> Self:
-        fitted = super().fitted(relevance, stretch)
-        return fitted.model_copy(update={"scout_after": self.scout_after * stretch})
+    def fitted(self, relevance: Mapping[str, float], scale: Scale) -> Self:
+        """The scout's searches take as many waves as ever, so with wide ones it waits longer."""
+        after = self.scout_after * max(1.0, scale.parallel / scale.dim)
+        return super().fitted(relevance, scale).model_copy(update={"scout_after": after})
 
     def scouts_from(self, dim: int) -> float:
         """The evaluations after which the scout begins."""

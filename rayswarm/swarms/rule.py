@@ -72,7 +72,7 @@ class Rule(Settings):
         return self.size
 
     def relevance(self, scale: Scale) -> float:
-        """From 0 to 1: how much of its share it gets in a portfolio that is fitted to this run."""
+        """The factor on its share in a portfolio that is fitted to this run. 0 leaves it out."""
         return 1.0
 
     def for_waves(self, scale: Scale) -> Self:

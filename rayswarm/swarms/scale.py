@@ -9,6 +9,7 @@ class Scale(NamedTuple):
     Attributes:
         parallel: The evaluations that are made at once: a *wave*.
         has_reals: Whether any variable is a real number, and not whole.
+        has_integers: Whether any is an integer or a choice.
     """
 
     max_evals: int
@@ -18,6 +19,7 @@ class Scale(NamedTuple):
     asynchronous: bool = False
     constrained: bool = False
     has_reals: bool = True
+    has_integers: bool = False
 
     def whole_waves(self, points: int) -> int:
         return next_multiple(points, self.parallel)

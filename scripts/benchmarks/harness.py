@@ -35,8 +35,9 @@ def auto_without(*names: str) -> dict[str, Any]:
     (policy,) = rest["policies"]
     rest["swarms"] = [swarm for swarm in rest["swarms"] if swarm["name"] not in names]
     policy["followers"] = [name for name in policy["followers"] if name not in names]
-    for key in ("shares", "head_start"):
-        policy[key] = {name: number for name, number in policy[key].items() if name not in names}
+    policy["shares"] = {name: it for name, it in policy["shares"].items() if name not in names}
+    if "model" in names:
+        del policy["opening"]
     if "scout" in names:
         settings = {key: value for key, value in policy.items() if not key.startswith("scout")}
         rest["policies"] = [settings | {"kind": "portfolio"}]

@@ -31,6 +31,7 @@ NEAREST_WALL, FARTHEST_WALL = 0.03, 0.15
 RAY_CASES = ("sync", 10), ("async", 10), ("sync", 1)
 PARTS = {
     "shape": ("process", {"_RATE": 0.0}),
+    "warp": ("warp", {"_KNEES": np.array([np.inf])}),
     "descent": ("descent", {"_NEWTON_STEPS": 0}),
     "hops": ("search", {"_HOPS": 0.0}),
     "restarts": ("search", {"_LEAST_MOVE": 0.0}),

@@ -132,8 +132,9 @@ class SubswarmActor(Actor):
             group.members.call_objective_natively()
         return report, evaluator.needs_cpu
 
-    @replying  # Outermost, since Ray looks for a method's options inside any wrapper.
-    @ray.method(concurrency_group="polls")  # type: ignore[arg-type]
+    # In this order, since Ray looks for a method's options inside any wrapper.
+    @replying  # type: ignore[arg-type]
+    @ray.method(concurrency_group="polls")
     def poll(self, halt: bool, workers: list[Remote] | None) -> StatusUpdate:
         """Answered at once, also in the middle of a request."""
         return self._evaluator.poll(halt, workers)

@@ -71,7 +71,6 @@ def _snapshot(
 
 def _upgrade_model(state: State, options: dict[int, list[Any]]) -> None:
     """It had no constraints of its own to model, and one coordinate for each choice."""
-    del state["knee"]
     count, dim = state["points"].shape
     state["excesses"] = np.empty((count, 0))
     counts = unordered_counts(np.array([len(options.get(d, ())) for d in range(dim)]))

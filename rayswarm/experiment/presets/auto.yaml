@@ -12,7 +12,8 @@ swarms:
   - {name: scout, rule: de_cma}
 policies:
   - kind: scouted_portfolio
-    shares: {model: 2, descent: 1, sqp: 1, covariance: 5, axes: 1.3, differential: 1.3, pairs: 0.4}
-    head_start: {model: 10, descent: 15, sqp: 15, differential: 10}
+    shares: {model: 0.1, descent: 1, sqp: 1, covariance: 5, axes: 1.3, differential: 1.3, pairs: 0.4}
+    opening: 30
+    head_start: 15
     followers: [descent, sqp, covariance, axes, pairs]
     scout_after_least: 20000

@@ -5,7 +5,7 @@ import numpy as np
 from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.matrices import product
 from rayswarm.numerics.quadratic import constrained_step
-from rayswarm.swarms.rules.surrogate.compression import compressed
+from rayswarm.swarms.rules.surrogate.warp import warped
 from rayswarm.swarms.rules.surrogate.process import Process
 
 _NEWTON_STEPS = 10
@@ -20,19 +20,19 @@ _ARRIVED = 1e-5
 
 
 def descent(model: Process, start: Floats, low: Floats, high: Floats) -> Floats:
-    """The `(k, F)` path of damped Newton steps down the model's mean. It begins with `start`."""
-    metric, path, origin = model.metric, [start], model.to_model(start[None])[0]
+    """Where damped Newton steps down the model's mean lead from `start`."""
+    metric, here, origin = model.metric, start, model.to_model(start[None])[0]
     only_value, no_limits = np.eye(model.columns)[0], (np.empty((0, len(start))), np.empty(0))
     (value, *_), (gradient, *_), hessian = model.expand(origin, only_value)
     damping = 3 * np.sqrt(np.square(gradient).sum()) / _TRUSTED
     for _ in range(_NEWTON_STEPS):
         bowl = product(product(metric, hessian + damping * np.eye(len(start))), metric.T)
-        room = low - path[-1], high - path[-1]
+        room = low - here, high - here
         found = constrained_step(bowl, product(metric, gradient), *no_limits, *room)
         damping *= _DAMPING_FACTOR
         if found is None:
             continue
-        point = np.clip(path[-1] + found.step, low, high)
+        point = np.clip(here + found.step, low, high)
         place = model.to_model(point[None])[0]
         if np.square(place - origin).sum() > _TRUSTED * _TRUSTED:
             continue
@@ -40,8 +40,8 @@ def descent(model: Process, start: Floats, low: Floats, high: Floats) -> Floats:
         if values[0] < value:
             value, gradient, hessian = values[0], gradients[0], curvature
             damping /= _DAMPING_FACTOR * _DAMPING_FACTOR
-            path.append(point)
-    return np.array(path)
+            here = point
+    return here
 
 
 class ConstrainedDescent:
@@ -56,7 +56,7 @@ class ConstrainedDescent:
     def __init__(self, model: Process, centre: Floats, numbers: Floats, room: Floats) -> None:
         self._model, self._centre, self._room = model, centre, room
         self._shift = (
-            compressed(numbers, model.knees) - model.means(model.to_model(centre[None]))[0]
+            warped(numbers, model.knees) - model.means(model.to_model(centre[None]))[0]
         )
         self._weights = np.eye(model.columns)[0]  # Of the Lagrangian, as last found.
 

@@ -11,7 +11,7 @@ import numpy as np
 from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.matrices import exps, from_root, inverse_root, logs, product
 from rayswarm.swarms.rule import State
-from rayswarm.swarms.rules.surrogate.compression import compressed, likeliest_knees
+from rayswarm.swarms.rules.surrogate.warp import Warps
 
 # The variances of the parts, as multiples of the Matérn term's. The bowl is a quadratic that is
 # round in model coordinates, which few points can fit. Roughness is noise that grows away from
@@ -42,7 +42,7 @@ class Process:
 
     Attributes:
         data: `(n, D)`, the points in model coordinates.
-        knees: `(Q,)`. All its means are of the numbers as `compressed` with these.
+        knees: `(Q,)`. All its means are of the numbers as `warped` with these.
         fitted: `(n, Q)`, its means there.
         amplitudes: `(Q,)`, the factors on the variances that `predict` gives.
     """
@@ -53,6 +53,7 @@ class Process:
             "metric": np.array([np.eye(dim), np.eye(dim)]),  # Into model coordinates, and back.
             "variances": np.array(_FIRST_VARIANCES),
             "decay": np.array(1.0),
+            "knee": np.array(0),  # Which of the warps the value last had.
         }
 
     def __init__(
@@ -64,9 +65,12 @@ class Process:
         # The shape is learned from the value, and from the constraints that cut through the data.
         self._telling = np.ptp(numbers, axis=0) > 0
         self._telling[1:] &= numbers[:, 1:].max(axis=0) > 0
+        if self.columns == 1:
+            numbers = numbers - numbers.min()
+        warps = Warps(numbers)
         for step in range(steps + 1):
             self._place(points)
-            self._solve(numbers)
+            self._solve(warps)
             if step < steps and self._telling.any():
                 self._learn()
 
@@ -150,11 +154,12 @@ class Process:
         squares = _squared_distances(self._lengths[:, None], self._lengths, self._inner)
         self._smooth, self._slope, _ = self._matern(squares)
 
-    def _solve(self, numbers: Floats) -> None:
+    def _solve(self, warps: Warps) -> None:
         """Factor the covariance, and weigh each point for each column."""
         variances = self._variances
         if self.columns == 1:
-            heights = np.square((numbers[:, 0] - numbers.min()) / np.ptp(numbers))
+            rises = warps.under(self._state["knee"][None])[1][:, 0]
+            heights = np.square(rises / rises.max())
         else:  # The value says nothing of where the optimum is, but the centre does.
             heights = self._lengths * self._lengths
         self._heights = heights / heights.mean()
@@ -165,8 +170,11 @@ class Process:
             if (root := inverse_root(prior + np.diag(noise))) is not None:
                 break
             variances[_NOISE] *= 10
-        self.knees = likeliest_knees(root, numbers)
-        numbers = compressed(numbers, self.knees)
+        chosen = warps.likeliest(root)
+        if self.columns > 1:  # The value is to be weighed against violations, so it stays as it is.
+            chosen[0] = 0
+        self._state["knee"][...] = chosen[0]
+        self.knees, numbers = warps.under(chosen)
         self._offsets, ranges = numbers.mean(axis=0), np.ptp(numbers, axis=0)
         self._units = np.where(ranges > 0, ranges, 1.0)
         centred = (numbers - self._offsets) / self._units

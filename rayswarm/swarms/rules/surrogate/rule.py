@@ -24,6 +24,9 @@ _FEWER_IF_CONSTRAINED = 4
 # waves, and none from so many times that.
 _SMALL_BUDGET, _FEW_WAVES, _FADED = 100, 250, 4
 MOST_DIMENSIONS = 100
+# Its share grows by this for each further point of a wave, per dimension, since it can use them
+# all. It grows by so much where there are constraints or integers.
+_PER_WAVE_AND_DIMENSION, _IF_NOT_SMOOTH = 3.0, 9.0
 # As a share of the ranges.
 _SAME_PLACE = 1e-7
 
@@ -48,11 +51,15 @@ class Surrogate(ProbingRule):
     learns: ClassVar[bool] = True
 
     def relevance(self, scale: Scale) -> float:
-        """A large budget says that the objective is quick, and then the model's own time counts."""
+        """More where gradients serve less, and less on a budget that says the objective is quick."""
         if scale.dim > MOST_DIMENSIONS:
             return 0.0
+        advantage = 1 + _PER_WAVE_AND_DIMENSION * (scale.parallel - 1) / scale.dim
+        if scale.constrained or scale.has_integers:
+            advantage += _IF_NOT_SMOOTH
         small = max(_SMALL_BUDGET * scale.dim, _FEW_WAVES * scale.parallel)
-        return min(1.0, max(0.0, (_FADED - scale.max_evals / small) / (_FADED - 1)))
+        fading = (_FADED - scale.max_evals / small) / (_FADED - 1)
+        return advantage * min(1.0, max(0.0, fading))
 
     def learn_outputs(
         self, swarm: Swarm, state: State, points: Floats, fitness: Floats, outputs: Floats

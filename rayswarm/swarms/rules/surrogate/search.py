@@ -155,14 +155,14 @@ class Search:
     def _by_model(self, fit: _Fit, count: int, pending: Floats) -> Floats:
         """Fewer than `count` if too few candidates are new."""
         if len(fit.room):
-            path = self._solutions(fit, min(count, round(_SOLUTIONS + _SHARE_OF_SOLUTIONS * count)))
-            chosen = path[self._are_wanted(fit, np.concatenate([pending, path]))[len(pending) :]]
+            minima = self._solutions(fit, min(count, round(_SOLUTIONS + _SHARE_OF_SOLUTIONS * count)))
+            chosen = minima[self._are_wanted(fit, np.concatenate([pending, minima]))[len(pending) :]]
         else:
-            path, chosen = self._descend(fit), pending[:0]
+            minima, chosen = self._descend(fit), pending[:0]
         taken = np.concatenate([pending, chosen])
         if len(chosen) == count:
             return chosen
-        candidates = np.concatenate([taken, self._candidates(fit, path, count)])
+        candidates = np.concatenate([taken, self._candidates(fit, minima, count)])
         wanted = self._are_wanted(fit, candidates)
         wanted[: len(taken)] = True
         if not wanted.any():
@@ -194,15 +194,15 @@ class Search:
         return gaps.argsort(kind="stable")[: self._neighbors]
 
     def _descend(self, fit: _Fit) -> Floats:
-        """The `(k, D)` path down the model of the value."""
+        """`(1, D)`: the lowest point of the value's model near the centre."""
         space = self._embedding
         start = np.clip(space.features(fit.points[[fit.centre]])[0], space.low, space.high)
-        path = space.points(descent(fit.model, start, space.low, space.high))
+        point = space.points(descent(fit.model, start, space.low, space.high)[None])
         if space.whole.any() and not space.whole.all():  # The rest must suit the rounded integers.
-            start = space.features(path[-1:])[0]
+            start = space.features(point)[0]
             low, high = (np.where(space.whole, start, end) for end in (space.low, space.high))
-            path = np.concatenate([path, space.points(descent(fit.model, start, low, high))])
-        return path
+            point = space.points(descent(fit.model, start, low, high)[None])
+        return point
 
     def _solutions(self, fit: _Fit, count: int) -> Floats:
         """`(count, D)`: the best feasible points of the models, in trust regions of rising size."""
@@ -227,15 +227,15 @@ class Search:
             found.append(solution)
         return space.points(np.array(found))
 
-    def _candidates(self, fit: _Fit, path: Floats, count: int) -> Floats:
+    def _candidates(self, fit: _Fit, minima: Floats, count: int) -> Floats:
         box, space, total = self._box, self._embedding, _CANDIDATES + _CANDIDATES_PER_POINT * count
-        minimum, centre = space.features(np.array([path[-1], fit.points[fit.centre]]))
+        minimum, centre = space.features(np.array([minima[-1], fit.points[fit.centre]]))
         clouds = (
             cloud(fit.model, box, minimum, int(_AROUND_MINIMUM * total)),
             cloud(fit.model, box, centre, int(_AROUND_CENTRE * total)),
         )
         far = box.snap(hops(box, fit.best, int(_HOPS * total)))
-        return np.concatenate([path, space.points(np.concatenate(clouds)), far])
+        return np.concatenate([minima, space.points(np.concatenate(clouds)), far])
 
     def _without_model(self, count: int, taken: Floats) -> Floats:
         """From the run's region or, where that has run out of new points, from anywhere.
