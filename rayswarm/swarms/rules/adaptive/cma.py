@@ -115,7 +115,8 @@ class CMA(WaveRule):
     stands_noise: ClassVar[bool] = True
 
     def for_waves(self, scale: Scale) -> Self:
-        return super().for_waves(in_pairs(scale))
+        """The wave says how many CPUs there are, so the budget need not suggest that."""
+        return super().for_waves(in_pairs(scale)._replace(max_evals=0))
 
     def initial_size(self, dim: int, max_evals: int) -> int:
         least = 2 * int(2.5 + 1.5 * math.log(max(dim, 2)))
