@@ -13,11 +13,9 @@ from rayswarm.policies.scouted import ScoutedPortfolio
 from rayswarm.swarms.rule import Rule
 from rayswarm.swarms.rules.surrogate.estimate import Estimate
 from rayswarm.swarms.rules.surrogate.rule import MOST_DIMENSIONS, Surrogate
-from rayswarm.swarms.rules.surrogate.search import MOST_NEIGHBORS
+from rayswarm.swarms.rules.surrogate.search import MOST_NEIGHBORS, least_batch
 from rayswarm.swarms.scale import Scale, next_multiple
 
-# A fit serves at least this many points, which keeps it within 5 ms for each.
-_LEAST_MODEL_BATCH = 3
 _REFILLS_PER_WAVE = 8
 # In a noisy run: the budget up to which a model searches alone, its share of a larger one, and
 # the least points in its batches when each is sampled more than once.
@@ -104,7 +102,7 @@ def _asynchronous(algorithm: Algorithm, scale: Scale) -> Algorithm:
         raise InputError(
             f"mode 'async' takes no noise and at most {MOST_DIMENSIONS} dimensions; drop it"
         )
-    refill = max(_LEAST_MODEL_BATCH, scale.parallel // _REFILLS_PER_WAVE)
+    refill = max(least_batch(scale.dim), scale.parallel // _REFILLS_PER_WAVE)
     changes = {"size": scale.parallel + refill, "refill": refill, "count": 1}
     return _like(algorithm, [models[0].model_copy(update=changes)], [])
 
@@ -115,7 +113,7 @@ def _ending(scale: Scale, alone: bool) -> tuple[dict[str, Any], dict[str, Any]]:
     samples = scale.whole_waves(max(2, min(samples, scale.max_evals // 4)))
     share = 1.0 if alone else _ESTIMATE_SHARE * (scale.dim <= MOST_DIMENSIONS)
     repeats = max(1, math.ceil((share * scale.max_evals - samples) / MOST_NEIGHBORS))
-    size = scale.whole_waves(_LEAST_MODEL_BATCH)
+    size = scale.whole_waves(least_batch(scale.dim))
     if repeats > 1:
         # The fewest points that make whole waves with their repeats.
         size = next_multiple(_ESTIMATE_BATCH, scale.parallel // math.gcd(scale.parallel, repeats))

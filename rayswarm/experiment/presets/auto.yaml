@@ -2,7 +2,7 @@
 fit: true
 scale_constraints: true
 swarms:
-  - {name: model, rule: surrogate, size: 3}
+  - {name: model, rule: surrogate, size: 0}
   - {name: descent, rule: quasi_newton}
   - {name: sqp, rule: sqp}
   - {name: covariance, rule: cma}

@@ -5,8 +5,8 @@ import numpy as np
 from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.matrices import product
 from rayswarm.numerics.quadratic import constrained_step
-from rayswarm.swarms.rules.surrogate.warp import warped
 from rayswarm.swarms.rules.surrogate.process import Process
+from rayswarm.swarms.rules.surrogate.warp import warped
 
 _NEWTON_STEPS = 10
 _DAMPING_FACTOR = 4.0
@@ -15,7 +15,7 @@ _TRUSTED = 2.0
 # Under constraints: the steps toward one goal, and the shares of a step that are tried.
 _CONSTRAINED_STEPS = 5
 _SHARES = np.array([1.0, 0.5, 0.2, 0.05])
-# Such a descent has arrived when a step is this share of its reach.
+# A descent has arrived when a step is this share of its way so far, or of its reach.
 _ARRIVED = 1e-5
 
 
@@ -36,6 +36,8 @@ def descent(model: Process, start: Floats, low: Floats, high: Floats) -> Floats:
         place = model.to_model(point[None])[0]
         if np.square(place - origin).sum() > _TRUSTED * _TRUSTED:
             continue
+        if np.square(found.step).sum() <= _ARRIVED**2 * np.square(here - start).sum():
+            break
         values, gradients, curvature = model.expand(place, only_value)
         if values[0] < value:
             value, gradient, hessian = values[0], gradients[0], curvature
@@ -55,9 +57,7 @@ class ConstrainedDescent:
 
     def __init__(self, model: Process, centre: Floats, numbers: Floats, room: Floats) -> None:
         self._model, self._centre, self._room = model, centre, room
-        self._shift = (
-            warped(numbers, model.knees) - model.means(model.to_model(centre[None]))[0]
-        )
+        self._shift = warped(numbers, model.knees) - model.means(model.to_model(centre[None]))[0]
         self._weights = np.eye(model.columns)[0]  # Of the Lagrangian, as last found.
 
     def best_within(self, start: Floats, low: Floats, high: Floats, caution: float) -> Floats:

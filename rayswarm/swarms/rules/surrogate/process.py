@@ -9,6 +9,8 @@ steps up the likelihood.
 import numpy as np
 
 from rayswarm.numerics.arrays import Floats
+from rayswarm.numerics.compile import kernel
+from rayswarm.numerics.elementary import exp
 from rayswarm.numerics.matrices import exps, from_root, inverse_root, logs, product
 from rayswarm.swarms.rule import State
 from rayswarm.swarms.rules.surrogate.warp import Warps
@@ -124,12 +126,10 @@ class Process:
 
     def _matern(self, squares: Floats) -> tuple[Floats, Floats, Floats]:
         """With its first two derivatives by the squared distance."""
-        rate = float(self._state["decay"] * self._state["decay"])
-        scaled = squares * rate
-        distance = np.sqrt(scaled)
-        tail = exps(-distance)
-        shoulder = (1 + distance) * tail
-        return shoulder + scaled * tail / 3, shoulder * (-rate / 6), tail * (rate * rate / 12)
+        decay = float(self._state["decay"])
+        terms = np.empty((3, *squares.shape))
+        _fill_matern(np.ascontiguousarray(squares).reshape(-1), decay * decay, terms.reshape(3, -1))
+        return terms[0], terms[1], terms[2]
 
     def _trend(self, inner: Floats, rows: Floats, columns: Floats) -> Floats:
         """From the inner products of two sets of places, and the squared lengths of each."""
@@ -231,6 +231,17 @@ class Process:
         bowl = product(matrix, self._lengths) * self._lengths
         parts = linear, linear * self._inner, bowl, diagonal, diagonal * self._heights
         return np.array([part.sum() for part in (*parts, matrix * self._smooth)])
+
+
+@kernel
+def _fill_matern(squares: Floats, rate: float, terms: Floats) -> None:
+    for k in range(squares.size):
+        scaled = squares[k] * rate
+        distance = np.sqrt(scaled)
+        tail = exp(-distance)
+        shoulder = (1 + distance) * tail
+        terms[0, k] = shoulder + scaled * tail / 3
+        terms[1, k], terms[2, k] = shoulder * (-rate / 6), tail * (rate * rate / 12)
 
 
 def _elongation(axes: Floats) -> Floats:

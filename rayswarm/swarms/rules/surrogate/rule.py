@@ -12,7 +12,7 @@ from rayswarm.swarms.rules.adaptive.probing import ProbingRule, probe
 from rayswarm.swarms.rules.sides import Sides
 from rayswarm.swarms.rules.surrogate.archive import Archive
 from rayswarm.swarms.rules.surrogate.box import Box
-from rayswarm.swarms.rules.surrogate.search import MOST_NEIGHBORS, Search
+from rayswarm.swarms.rules.surrogate.search import MOST_NEIGHBORS, Search, least_batch
 from rayswarm.swarms.scale import Scale
 from rayswarm.swarms.swarm import POINT, VIOLATION, Swarm
 
@@ -37,18 +37,21 @@ class Surrogate(ProbingRule):
     It takes milliseconds for each point, so it is for slow objectives.
 
     Attributes:
-        size: The points in a batch.
+        size: The points in a batch. 0 is a quarter of the dimension, and at least 3.
         neighbors: How many points a model is fitted to. 0 makes it grow with the dimension and
             the size, up to 512. The time grows with its cube.
         refill: If not 0, it waits only for this many results, and proposes as many new points
             while the rest are under way. It must then be the only subswarm.
     """
 
-    size: int = Field(4, ge=1, le=8192)
+    size: int = Field(4, ge=0, le=8192)
     neighbors: int = Field(0, ge=0, le=4096)
     refill: int = Field(0, ge=0, le=4096)
 
     learns: ClassVar[bool] = True
+
+    def initial_size(self, dim: int, max_evals: int) -> int:
+        return self.size or least_batch(dim)
 
     def relevance(self, scale: Scale) -> float:
         """More where gradients serve less, and less on a budget that says the objective is quick."""

@@ -21,8 +21,8 @@ from rayswarm.swarms.rules.surrogate.screening import screen
 # Candidates: a base number and so many more for each point wanted, and the shares of their kinds.
 _CANDIDATES, _CANDIDATES_PER_POINT = 130, 6
 _AROUND_MINIMUM, _AROUND_CENTRE, _HOPS = 0.55, 0.25, 0.2
-# The model takes a step in its likelihood for so many new points, and at most so many steps.
-_POINTS_PER_STEP, _MOST_STEPS = 3, 4
+# The model takes a step in its likelihood for each `least_batch` of new points, but at most so many.
+_MOST_STEPS = 2
 # A run has converged when, for so many batches and so many points per dimension, its best has
 # gained less than this share of its lead over a typical point, and moved less than this.
 _PATIENCE, _PATIENCE_PER_DIMENSION = 3, 5
@@ -90,7 +90,7 @@ class Search:
         """`(count, D)` points, away from the `(k, D)` that are being evaluated."""
         if self._restarting and self._converged(count):
             self._restart()
-        fit = self._fit(min(-(-count // _POINTS_PER_STEP), _MOST_STEPS))
+        fit = self._fit(min(-(-count // least_batch(self._box.dim)), _MOST_STEPS))
         chosen = self._by_model(fit, count, pending) if fit else pending[:0]
         if len(chosen) < count:
             taken = np.concatenate([pending, chosen])
@@ -155,8 +155,12 @@ class Search:
     def _by_model(self, fit: _Fit, count: int, pending: Floats) -> Floats:
         """Fewer than `count` if too few candidates are new."""
         if len(fit.room):
-            minima = self._solutions(fit, min(count, round(_SOLUTIONS + _SHARE_OF_SOLUTIONS * count)))
-            chosen = minima[self._are_wanted(fit, np.concatenate([pending, minima]))[len(pending) :]]
+            minima = self._solutions(
+                fit, min(count, round(_SOLUTIONS + _SHARE_OF_SOLUTIONS * count))
+            )
+            chosen = minima[
+                self._are_wanted(fit, np.concatenate([pending, minima]))[len(pending) :]
+            ]
         else:
             minima, chosen = self._descend(fit), pending[:0]
         taken = np.concatenate([pending, chosen])
@@ -278,6 +282,11 @@ class Search:
         if box.uniform(1)[0] < _REVISIT:
             best = state["points"][ranking(state["fitness"])[0]]
             self.confine(best, box.log_uniform(_SMALLEST_REGION, 1.0, 1)[0])
+
+
+def least_batch(dim: int) -> int:
+    """A fit serves at least this many points, which keeps its time within 10 ms for each."""
+    return max(3, dim // 4)
 
 
 def _gaps(places: Floats, others: Floats) -> Floats:

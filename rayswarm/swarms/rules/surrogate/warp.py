@@ -19,7 +19,9 @@ class Warps:
     def __init__(self, numbers: Floats) -> None:
         sizes = np.sort(abs(numbers), axis=0)
         zeros = (sizes == 0).sum(axis=0)
-        medians = sizes[np.minimum((zeros + len(sizes)) // 2, len(sizes) - 1), np.arange(len(zeros))]
+        medians = sizes[
+            np.minimum((zeros + len(sizes)) // 2, len(sizes) - 1), np.arange(len(zeros))
+        ]
         self._knees = _KNEES[:, None] * np.where(medians > 0, medians, np.inf)  # (K, Q)
         self._warped = warped(numbers[:, None, :], self._knees)  # (n, K, Q)
         self._log_slopes = -logs(1 + abs(numbers[:, None, :]) / self._knees).mean(axis=0)
