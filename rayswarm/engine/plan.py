@@ -208,7 +208,7 @@ class Plan:
     @property
     def most_failures_at_first(self) -> int:
         """If this many fail and nothing else happens, the objective is taken to be broken."""
-        return max(200, min(1000, self.max_evals // 10))
+        return max(500, min(1000, self.max_evals // 10))
 
     @cached_property
     def first_points(self) -> Floats | None:

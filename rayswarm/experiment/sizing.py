@@ -63,30 +63,21 @@ def _like(algorithm: Algorithm, swarms: list[Any], policies: list[Any]) -> Algor
 
 def _relevant(algorithm: Algorithm, scale: Scale) -> tuple[list[Rule], list[Any]]:
     """The subswarms that can help in this run, and the policies with shares to match."""
-    relevance = {
-        name: rule.relevance(scale)
-        for name, rule in zip(algorithm.names, algorithm.rules, strict=True)
-    }
+    names = algorithm.names
+    relevance = dict(zip(names, (rule.relevance(scale) for rule in algorithm.rules), strict=True))
     if not any(relevance.values()):
-        relevance = dict.fromkeys(relevance, 1.0)
+        raise InputError(f"none of {', '.join(names):.200} suits this run; add cma, or drop fit")
     policies = []
     for policy, scope in zip(algorithm.policies, algorithm.scopes, strict=True):
         if isinstance(policy, Portfolio):
-            seen = {algorithm.names[n]: relevance[algorithm.names[n]] for n in scope}
-            policy = policy.fitted(seen, scale)
-        if (
-            isinstance(policy, ScoutedPortfolio)
-            and policy.scouts_from(scale.dim) >= scale.max_evals
-        ):
+            policy = policy.fitted({names[n]: relevance[names[n]] for n in scope}, scale)
+        if isinstance(policy, ScoutedPortfolio) and not policy.gets_to_scout(scale):
             relevance[policy.scout] = 0.0
             policy = policy.without_scout()
         policies.append(policy)
-    kept = {
-        id(rule)
-        for name, rule in zip(algorithm.names, algorithm.rules, strict=True)
-        if relevance[name]
-    }
-    return [rule for rule in algorithm.swarms if id(rule) in kept], policies
+    rules = zip(algorithm.rules, relevance.values(), strict=True)
+    left_out = [rule for rule, factor in rules if not factor]
+    return [rule for rule in algorithm.swarms if rule not in left_out], policies
 
 
 def _asynchronous(algorithm: Algorithm, scale: Scale) -> Algorithm:

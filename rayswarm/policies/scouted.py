@@ -89,12 +89,11 @@ class ScoutedPortfolio(Portfolio):
         after = self.scout_after * max(1.0, scale.parallel / scale.dim)
         return super().fitted(relevance, scale).model_copy(update={"scout_after": after})
 
-    def scouts_from(self, dim: int) -> float:
-        """The evaluations after which the scout begins."""
-        return max(self.scout_after * dim, self.scout_after_least)
+    def gets_to_scout(self, scale: Scale) -> bool:
+        return self._scouts_from(scale.dim) < scale.max_evals
 
     def without_scout(self) -> Portfolio:
-        """What it does until then, for the other subswarms alone."""
+        """What it does until the scout begins, for the other subswarms alone."""
         settings = {name: getattr(self, name) for name in Portfolio.model_fields}
         shares = {name: share for name, share in self.shares.items() if name != self.scout}
         followers = [name for name in self.followers if name != self.scout]
@@ -128,7 +127,7 @@ class ScoutedPortfolio(Portfolio):
         scout_has_begun = state["clocks"][scout] < math.inf
         if scout_has_begun:
             self._record_new_best(view, swarms, scout)
-        elif view.evals >= self.scouts_from(view.space.dim):
+        elif view.evals >= self._scouts_from(view.space.dim):
             state["clocks"][scout] = state["clocks"].min()
         yield from super().act(view)
         due[_TURN] = now + super().horizon(view)
@@ -140,6 +139,10 @@ class ScoutedPortfolio(Portfolio):
         if view.swarms[view.names.index(self.scout)].paused:
             return turn - view.iteration
         return min(turn, review) - view.iteration
+
+    def _scouts_from(self, dim: int) -> float:
+        """In evaluations."""
+        return max(self.scout_after * dim, self.scout_after_least)
 
     def _record_new_best(self, view: View, swarms: Sequence[Summary], scout: int) -> None:
         """The scout's own counts as a rival. Any becomes a parent for the scout's searches."""

@@ -22,7 +22,6 @@ import pandas as pd
 from harness import Finished, kept_runs, minimize, show_table
 
 from rayswarm.engine.ray.executor import RayExecutor
-from rayswarm.swarms.rules.surrogate.search import Search
 
 TARGETS = np.logspace(3, -2, 21)
 # How far the optimum lies from the nearer wall, as a share of the range.
@@ -33,7 +32,7 @@ PARTS = {
     "shape": ("process", {"_RATE": 0.0}),
     "warp": ("warp", {"_KNEES": np.array([np.inf])}),
     "descent": ("descent", {"_NEWTON_STEPS": 0}),
-    "hops": ("search", {"_HOPS": 0.0}),
+    "hops": ("fit", {"_HOPS": 0.0}),
     "restarts": ("search", {"_LEAST_MOVE": 0.0}),
 }
 
@@ -78,29 +77,6 @@ def run_without(part: str, trial: Trial) -> None:
     """`auto`, with the constants that give it one of its parts set to do nothing."""
     module, constants = PARTS[part]
     with mock.patch.multiple(f"rayswarm.swarms.rules.surrogate.{module}", **constants):
-        run_auto(trial)
-
-
-def run_screened_swarm(trial: Trial, moves: int = 12) -> None:
-    """A particle swarm in which the same model picks one of several moves for each particle."""
-    rng, swarm = np.random.default_rng(trial.seed), {}
-
-    def by_model(search: Search, fit: Any, count: int, pending: Any) -> np.ndarray:
-        points, fitness = search.archive.current()
-        x, values = points[-count:], fitness[-count:, 1]
-        if not swarm:
-            swarm.update(v=0 * x, best=x.copy(), values=values.copy())
-        gained = values < swarm["values"]
-        swarm["best"][gained], swarm["values"][gained] = x[gained], values[gained]
-        own, social = 1.496 * rng.random((2, moves, *x.shape))
-        pulls = own * (swarm["best"] - x) + social * (fit.best - x)
-        places = np.clip(x + 0.73 * swarm["v"] + pulls, 0, 1)
-        means = fit.model.predict(fit.model.to_model(places.reshape(-1, trial.dim)))[0][:, 0]
-        chosen = places[means.reshape(moves, -1).argmin(axis=0), range(count)]
-        swarm["v"] = chosen - x
-        return chosen
-
-    with mock.patch.multiple(Search, _by_model=by_model, _converged=lambda *_: False):
         run_auto(trial)
 
 
@@ -176,7 +152,6 @@ SOLVERS: dict[str, Callable[[Trial], None]] = {
     "cma": run_cma,
     "ngiohtuned": run_nevergrad,
     "cobyqa": run_cobyqa,
-    "screened-swarm": run_screened_swarm,
     **{f"no-{part}": partial(run_without, part) for part in PARTS},
 }
 KEYS = "instance", "dim", "workers", "waves", "solver", "function"

@@ -9,10 +9,11 @@ import rayswarm
 from rayswarm.engine.algorithm import Algorithm
 from rayswarm.engine.idle import IdleNotice
 from rayswarm.engine.local import LocalExecutor
-from rayswarm.experiment.sizing import Scale, sized
+from rayswarm.experiment.sizing import sized
+from rayswarm.swarms.scale import Scale
 
 BOX = [(-5, 5)] * 3
-PORTFOLIO = ["descent", "covariance", "axes", "differential"]
+PORTFOLIO = ["descent", "covariance", "axes", "differential", "pairs"]
 
 
 def bowl(points):
@@ -32,7 +33,7 @@ def noisy_bowl(seed):
 
 @pytest.mark.parametrize(
     ("algorithm", "parallel", "waves"),
-    [("auto", 16, 6), ("auto", 5, 130), ("auto", 24, 1100), ("niching", 24, 60)],
+    [("auto", 16, 6), ("auto", 5, 600), ("auto", 24, 1100), ("niching", 24, 60)],
 )
 def test_the_waves_are_full(algorithm, parallel, waves):
     sizes = []
@@ -49,15 +50,15 @@ def test_the_waves_are_full(algorithm, parallel, waves):
 @pytest.mark.parametrize(
     ("scale", "names"),
     [
-        (Scale(300, 10), ["model"]),
-        (Scale(3200, 10, 32), ["model"]),
+        (Scale(300, 10), ["model", *PORTFOLIO]),
         (Scale(300, 500), PORTFOLIO),
-        (Scale(2000, 10), PORTFOLIO),
-        (Scale(40_000, 2), PORTFOLIO),
-        (Scale(40_000, 5), [*PORTFOLIO, "pairs"]),
-        (Scale(100_000, 30), [*PORTFOLIO, "pairs"]),
-        (Scale(100_000, 10), [*PORTFOLIO, "pairs", "scout"]),
-        (Scale(10_000, 10, 32), ["model", "covariance", "differential"]),
+        (Scale(4000, 10), PORTFOLIO),
+        (Scale(4000, 10, 32), ["model", *PORTFOLIO]),
+        (Scale(4000, 10, constrained=True), ["sqp", *PORTFOLIO[1:]]),
+        (Scale(4000, 300, constrained=True), PORTFOLIO),
+        (Scale(4000, 10, has_reals=False), PORTFOLIO[1:]),
+        (Scale(20_000, 2), PORTFOLIO[:-1]),
+        (Scale(100_000, 10), [*PORTFOLIO, "scout"]),
         (Scale(500, 10, noisy=True), ["estimate"]),
         (Scale(50_000, 10, 32, noisy=True), ["covariance", "estimate"]),
     ],
@@ -66,6 +67,35 @@ def test_what_auto_becomes(scale, names):
     algorithm = sized(Algorithm.model_validate(rayswarm.preset("auto")), scale)
     assert algorithm.names == names
     assert sized(algorithm, scale).model_dump() == algorithm.model_dump()
+
+
+def test_one_more_evaluation_changes_the_shares_only_a_little():
+    def policy(max_evals):
+        (fitted,) = sized(auto, Scale(max_evals, 2, constrained=True)).policies
+        return np.array([fitted.opening / 300, fitted.shares.get("model", 0.0)])
+
+    auto = Algorithm.model_validate(rayswarm.preset("auto"))
+    steps = np.diff([policy(max_evals) for max_evals in range(240, 1010)], axis=0)
+    assert abs(steps).max() < 0.002
+    assert steps.sum(axis=0) == pytest.approx([-1, -1])
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"parallel": 6}, {"noisy": True}, {"integrality": [True, False, False]}]
+)
+def test_an_edited_copy_of_auto_behaves_like_the_original(options):
+    copy = rayswarm.preset("auto")
+    copy["policies"][0]["retry"] = {"capacity": 400}  # The budget ends before this matters.
+    edited, original = (run(algorithm=it, max_evals=150, **options) for it in (copy, "auto"))
+    assert edited.x.tolist() == original.x.tolist()
+    assert edited.experiment == original.experiment
+
+
+def test_the_others_cost_nothing_until_the_opening_is_over():
+    spent = run(max_evals=280).history.pivot_table("evals", "iteration", "swarm")
+    others = spent.drop(columns=0).sum(axis=1)
+    assert (others[spent[0] < 90] == 0).all()
+    assert others.iloc[-1] > 150
 
 
 def test_other_presets_keep_their_results():

@@ -54,7 +54,7 @@ class Surrogate(ProbingRule):
         return self.size or least_batch(dim)
 
     def relevance(self, scale: Scale) -> float:
-        """More where gradients serve less, and less on a budget that says the objective is quick."""
+        """Higher where gradients serve less. A large budget suggests a quick objective."""
         if scale.dim > MOST_DIMENSIONS:
             return 0.0
         advantage = 1 + _PER_WAVE_AND_DIMENSION * (scale.parallel - 1) / scale.dim

@@ -2,19 +2,21 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import approx_fprime, lsq_linear
+from scipy.optimize import approx_fprime
 from scipy.stats import norm, spearmanr, special_ortho_group
 
 from rayswarm.swarms.rules.surrogate.archive import Archive
-from rayswarm.swarms.rules.surrogate.candidates import bounded_step
 from rayswarm.swarms.rules.surrogate.merit import merits
 from rayswarm.swarms.rules.surrogate.process import Process
 from rayswarm.swarms.rules.surrogate.screening import expected_gain, screen
+from rayswarm.swarms.rules.surrogate.warp import warped
 
 
 def fitted(function, steps, count=80, dim=3):
     points = np.random.default_rng(1).uniform(-1, 1, (count, dim))
-    return Process(Process.new_state(dim), points, function(points), np.zeros(dim), steps)
+    return Process(
+        Process.new_state(dim), points, function(points).reshape(count, -1), np.zeros(dim), steps
+    )
 
 
 def wavy(points):
@@ -24,19 +26,36 @@ def wavy(points):
 def test_it_predicts_the_order_of_new_points():
     model, points = fitted(wavy, 5), np.random.default_rng(2).uniform(-1, 1, (50, 3))
     mean, variance, _ = model.predict(model.to_model(points))
-    assert spearmanr(mean, wavy(points)).statistic > 0.99
+    assert spearmanr(mean[:, 0], wavy(points)).statistic > 0.99
     assert (variance > 0).all()
     assert model.predict(model.data)[1].mean() < variance.mean() / 10
 
 
-def test_the_derivatives_are_those_of_the_mean():
-    model, place = fitted(wavy, 1), np.array([0.2, -0.4, 0.1])
-    value, gradient, hessian = model.expand(place)
-    assert value == pytest.approx(model.predict(place[None])[0][0])
-    slopes = approx_fprime(place, lambda z: model.expand(z)[0], 1e-6)
-    bends = approx_fprime(place, lambda z: model.expand(z)[1], 1e-6)
-    np.testing.assert_allclose(gradient, slopes, atol=1e-4 * abs(slopes).max())
+def test_the_derivatives_are_those_of_the_means():
+    model = fitted(lambda x: np.column_stack([wavy(x), 1e6 * wavy(-x)]), 1)
+    place, mixture = np.array([0.2, -0.4, 0.1]), np.array([1.0, 3e-6])
+    values, gradients, hessian = model.expand(place, mixture)
+    assert values == pytest.approx(model.predict(place[None])[0][0])
+    slopes = approx_fprime(place, lambda z: model.expand(z, mixture)[0], 1e-6)
+    bends = approx_fprime(place, lambda z: mixture @ model.expand(z, mixture)[1], 1e-6)
+    assert (abs(gradients - slopes) < 1e-4 * abs(slopes).max(axis=1, keepdims=True)).all()
     np.testing.assert_allclose(hessian, bends, atol=1e-4 * abs(bends).max())
+
+
+def test_a_wild_constraint_is_warped_and_a_linear_one_is_not():
+    def numbers(x):
+        return np.column_stack([wavy(x), x[:, 0] - x[:, 1], np.exp(9 * x[:, 2]) - 1])
+
+    model, points = fitted(numbers, 5), np.random.default_rng(2).uniform(-1, 1, (200, 3))
+    assert np.isinf(model.knees).tolist() == [True, True, False]
+    means = model.means(model.to_model(points))
+    assert (np.sign(means) == np.sign(numbers(points)))[:, 1:].mean() > 0.97
+
+
+def test_the_warp_is_a_signed_logarithm():
+    numbers = np.array([[-1e9, -3.0, -1e-9, 0.0, 1e-7, 50.0]])
+    expected = 2 * np.sign(numbers) * np.log1p(abs(numbers) / 2)
+    np.testing.assert_allclose(warped(numbers, np.full(6, 2.0)), expected, rtol=1e-9)
 
 
 def test_it_learns_which_direction_matters():
@@ -51,26 +70,18 @@ def test_it_learns_which_direction_matters():
 def test_the_expected_gain_is_near_its_formula():
     lead = np.linspace(-12, 6, 50)
     exact = lead * norm.cdf(lead / 2) + 2 * norm.pdf(lead / 2)
-    np.testing.assert_allclose(expected_gain(lead, np.full(50, 2.0)), exact, rtol=0.2)
+    np.testing.assert_allclose([expected_gain(each, 2.0) for each in lead], exact, rtol=0.2)
 
 
 def test_a_batch_avoids_what_is_pending_or_chosen():
     model = fitted(wavy, 3, count=12)
     places = model.to_model(np.random.default_rng(3).uniform(-1, 1, (60, 3)))
     twins = np.concatenate([places, places + 1e-9])
-    chosen = screen(model, twins, 0, 4)
+    chosen = screen(model, twins, 0, 4, 0.0, greedy=True)
     assert len(set(chosen % 60)) == 4
     assert chosen[0] % 60 == model.predict(places)[0].argmin()
-    later = screen(model, np.concatenate([twins[chosen], twins]), 4, 3) - 4
+    later = screen(model, np.concatenate([twins[chosen], twins]), 4, 3, 0.0, greedy=True) - 4
     assert later[1] % 60 not in chosen % 60
-
-
-def test_a_step_slides_along_a_wall():
-    factor, goal = np.array([[2.0, 1, 0], [0, 1, 1], [0, 0, 3]]), np.array([4.0, 0.2, -0.5])
-    low, high = np.full(3, -1.0), np.ones(3)
-    step = bounded_step(factor.T @ factor, -factor.T @ goal, low, high)
-    np.testing.assert_allclose(step, lsq_linear(factor, goal, (low, high), "bvls").x)
-    assert bounded_step(-np.eye(3), goal, low, high) is None
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,109 @@
+"""The rules that follow constraints, on problems whose optima are known by hand or in print."""
+
+import numpy as np
+import pytest
+from scipy.optimize import NonlinearConstraint
+
+import rayswarm
+from rayswarm import Choice, Integer, Limit
+from rayswarm.testing import check_algorithm
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+each_rule = pytest.mark.parametrize("rule", ["surrogate", "sqp"])
+
+
+def run(function, bounds, rule="auto", **options):
+    alone = {"swarms": [{"rule": rule}], "fit": True, "scale_constraints": True}
+    options = {"algorithm": rule if rule == "auto" else alone, "seed": 1} | options
+    return rayswarm.minimize(function, bounds, executor="local", **options)
+
+
+def hs71(x):
+    """Problem 71 of Hock and Schittkowski (1981). Its optimum is 17.0140173."""
+    cost = x[0] * x[3] * (x[0] + x[1] + x[2]) + x[2]
+    return {"cost": cost, "product": x.prod(), "squares": x @ x}
+
+
+HS71 = {
+    "objectives": "cost",
+    "constraints": [Limit("product", min=25), Limit("squares", equals=40)],
+}
+
+
+@each_rule
+@pytest.mark.parametrize(("parallel", "max_evals"), [(1, 150), (16, 640)])
+def test_it_closes_in_on_an_equality_and_an_active_limit(rule, parallel, max_evals):
+    start = {"x0": [1, 5, 5, 1], "parallel": parallel, "max_evals": max_evals}
+    result = run(hs71, [(1, 5)] * 4, rule, **HS71, **start)
+    assert result.success
+    assert result.fun == pytest.approx(17.0140173, rel=1e-5)
+
+
+@each_rule
+def test_it_finds_a_thin_feasible_region(rule):
+    problem = rayswarm.problem("g06")
+    assert run(problem, None, rule, max_evals=150).fun == pytest.approx(problem.optimum, rel=1e-4)
+
+
+@pytest.mark.parametrize("max_evals", [60, 3000])
+def test_the_units_of_the_outputs_change_nothing(max_evals):
+    def answer(cost, product):
+        def simulate(x):
+            outputs = hs71(x)
+            return outputs | {
+                "cost": cost * outputs["cost"],
+                "product": product * outputs["product"],
+            }
+
+        limits = [Limit("product", min=25 * product), Limit("squares", min=39, max=40)]
+        options = {"objectives": "cost", "constraints": limits, "max_evals": max_evals}
+        return run(simulate, [(1, 5)] * 4, **options).x
+
+    # Powers of two change no digit, so the same search must come out.
+    assert answer(2.0**23, 2.0**-23) == pytest.approx(answer(1.0, 1.0), rel=1e-6)
+
+
+def test_sqp_conforms():
+    check_algorithm({"swarms": [{"rule": "sqp"}, {"rule": "sqp", "wave": 5}]}, max_evals=600)
+
+
+@pytest.mark.parametrize("rule", ["quasi_newton", "sqp"])
+@pytest.mark.parametrize(
+    ("read", "written"),
+    [("{!r}", "{:.6e}"), ("{!r}", "{:.4f}"), ("{:.4f}", "{!r}")],
+)
+def test_a_descent_sees_through_rounding(rule, read, written):
+    def simulate(x):
+        x = np.array([float(read.format(each)) for each in x.tolist()])
+        return float(written.format(float(100 + np.square(x - np.arange(10) / 4).sum())))
+
+    inactive = NonlinearConstraint(np.sum, -np.inf, 1000) if rule == "sqp" else ()
+    assert run(simulate, [(-5, 5)] * 10, rule, constraints=inactive, max_evals=150).fun < 100.05
+
+
+def test_the_model_chooses_a_material_a_count_and_a_size():
+    materials = {"steel": (7.8, 400), "brass": (8.5, 200), "titanium": (4.5, 900), "tin": (7.3, 15)}
+
+    def ropes(p):
+        density, strength = materials[p["material"]]
+        area = p["count"] * p["diameter"] ** 2
+        return {"mass": density * area + p["count"], "load": strength * area}
+
+    bounds = {"material": Choice(list(materials)), "count": Integer(1, 9), "diameter": (0.1, 2)}
+    options = {"objectives": "mass", "constraints": Limit("load", min=9000), "max_evals": 200}
+    result = run(ropes, bounds, **options)
+    assert (result.params["material"], result.params["count"]) == ("titanium", 3)
+    assert result.fun == pytest.approx(48, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_model_keeps_to_the_small_part_of_the_box_that_works(seed):
+    def simulate(x):
+        if np.linalg.norm(x - 0.45) > 0.42:  # 3% of the box works.
+            raise ArithmeticError("diverged")
+        return np.square(x - 0.55).sum()
+
+    result = run(simulate, [(0, 1)] * 6, on_error="skip", max_evals=300, seed=seed)
+    assert result.fun < 1e-4
+    assert result.nan_count < 200
