@@ -5,6 +5,7 @@ scripts/testbed run python scripts/soak.py --hosts            # kill and cut off
 """
 
 import argparse
+import itertools
 import json
 import logging
 import os
@@ -55,6 +56,7 @@ class Victim:
 
     def __init__(self, directory, seconds, seed):
         self.directory, self.out, self.calls = directory, directory / "run", directory / "calls"
+        self.host_faults = itertools.cycle(["cut", "kill"])
         problem = {
             "objective": "model.py:loss",
             "bounds": BOUNDS,
@@ -88,7 +90,7 @@ class Victim:
     def strike(self, chance, hosts):
         """Returns what was hit, if anything was."""
         if hosts and chance.random() < 0.15:
-            verb, host = chance.choice(["kill", "cut"]), chance.choice("12")
+            verb, host = next(self.host_faults), chance.choice("12")
             subprocess.run([TESTBED, verb, host], check=True)
             time.sleep(15)
             subprocess.run([TESTBED, "start", host], check=True)

@@ -41,6 +41,7 @@ def constrained_step(
     minimum = -product(root, gradient[free])
     normals = np.concatenate([product(jacobian[:, free], root.T), root.T, -root.T])
     misses = np.concatenate([excess, -high[free], low[free]])
+    normals = np.ascontiguousarray(normals)
     lengths = np.sqrt(np.square(normals).sum(axis=1))
     lengths[lengths == 0] = np.inf  # No step can mend or break such a limit.
     normals /= lengths[:, None]

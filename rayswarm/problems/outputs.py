@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from rayswarm.numerics.arrays import Floats
+from rayswarm.numerics.matrices import product
 
 # A point that a cheap constraint has ruled out ranks as if it missed by this many times as much.
 # That puts it behind every point that was simulated.
@@ -149,7 +150,7 @@ class OutputSchema:
 
     def violation(self, outputs: Floats) -> Floats:
         """Of `(k, M)` outputs, in the user's units. A column that is NaN adds nothing."""
-        return self._misses(outputs).sum(axis=1)
+        return self._weighted_misses(outputs, np.ones(len(self.sides)))
 
     def ranked(self, fitness: Floats, outputs: Floats) -> Floats:
         """The `(k, 2)` fitness that the search goes by, from that in the user's units."""
@@ -158,7 +159,7 @@ class OutputSchema:
         violation, value = fitness.T
         is_infeasible = (violation > 0) & (violation < np.inf)
         with np.errstate(over="ignore"):
-            weighted = (self._misses(outputs) * self._weights).sum(axis=1)
+            weighted = self._weighted_misses(outputs, self._weights)
             # A known point may come with a violation and without the outputs that caused it.
             weighted = np.where(weighted > 0, weighted, violation)
             if self.has_cheap:
@@ -173,8 +174,11 @@ class OutputSchema:
             return np.ones(len(self.sides))
         return next(iter(self.scales.values())) / self.sides["scale"]
 
-    def _misses(self, outputs: Floats) -> Floats:
-        return np.fmax(distances_beyond(self.sides, outputs), 0.0)
+    def _weighted_misses(self, outputs: Floats, weights: Floats) -> Floats:
+        """numpy's own sum would round differently for a row that comes alone."""
+        if not len(weights):
+            return np.zeros(len(outputs))
+        return product(np.fmax(distances_beyond(self.sides, outputs), 0.0), weights)
 
 
 def distances_beyond(sides: np.ndarray, outputs: Floats) -> Floats:

@@ -102,7 +102,7 @@ def test_trials_that_overlap_and_end_in_any_order_all_come_from_the_search():
             study.tell(*running.pop(order.integers(8)))
     values = [trial.value for trial in study.trials[40:] if trial.value is not None]
     assert study.best_value < NEAR
-    assert np.median(values) < 10  # That of random points is about 80.
+    assert np.mean(np.less(values, 0.1)) > 0.3  # Hardly any random point is that low.
     assert len(set(points(study))) == 80
 
 

@@ -32,9 +32,9 @@ HS71 = {
 
 
 @each_rule
-@pytest.mark.parametrize(("parallel", "max_evals"), [(1, 150), (16, 640)])
+@pytest.mark.parametrize(("parallel", "max_evals"), [(1, 400), (16, 1600)])
 def test_it_closes_in_on_an_equality_and_an_active_limit(rule, parallel, max_evals):
-    start = {"x0": [1, 5, 5, 1], "parallel": parallel, "max_evals": max_evals}
+    start = {"parallel": parallel, "max_evals": max_evals}
     result = run(hs71, [(1, 5)] * 4, rule, **HS71, **start)
     assert result.success
     assert result.fun == pytest.approx(17.0140173, rel=1e-5)
@@ -71,7 +71,7 @@ def test_sqp_conforms():
 @pytest.mark.parametrize("rule", ["quasi_newton", "sqp"])
 @pytest.mark.parametrize(
     ("read", "written"),
-    [("{!r}", "{:.6e}"), ("{!r}", "{:.4f}"), ("{:.4f}", "{!r}")],
+    [("{!r}", "{:.6e}"), ("{!r}", "{:.4f}"), ("{:.4f}", "{!r}"), ("{:.6e}", "{:.6e}")],
 )
 def test_a_descent_sees_through_rounding(rule, read, written):
     def simulate(x):

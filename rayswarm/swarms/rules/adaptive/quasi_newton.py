@@ -29,9 +29,10 @@ from rayswarm.swarms.rules.adaptive.probing import (
     start_widths,
 )
 from rayswarm.swarms.rules.adaptive.resolution import (
-    LONGEST_DIFFERENCE,
+    WIDENINGS,
     last_digit,
     least_difference,
+    next_descents_widening,
 )
 from rayswarm.swarms.rules.adaptive.sqp import SQP
 from rayswarm.swarms.scale import Scale, next_multiple
@@ -44,9 +45,9 @@ _FIRST_GUESSES = 3
 # A longer gradient takes several batches, so that memory stays linear in D.
 _MAX_BATCH = 256
 
-# The places in `rounding`: how much the first values differ, and the least finite difference that
-# their rounding calls for, and that the rounding of the variables does.
-_SPREAD, _FOR_VALUES, _FOR_VARIABLES = range(3)
+# The places in `rounding`: how much the values have differed, the least finite difference that
+# their rounding calls for, and which of the `WIDENINGS` this descent has come to.
+_SPREAD, _FOR_VALUES, _WIDENING = range(3)
 
 _RUN = np.dtype(
     [(name, int) for name in ("number", "since", "slow")]
@@ -151,7 +152,8 @@ def _advance(swarm: Swarm, descent: _Descent, curvature: Curvature, run: Any) ->
                 run.since = status.iteration
             run.number, run.slow, run.stride = run.number + 1, 0, np.inf
             run.central = run.guessed = run.moved = False
-            curvature.count[0], descent.rounding[_FOR_VARIABLES] = 0, 0.0
+            curvature.count[0] = 0
+            descent.rounding[_WIDENING] = next_descents_widening(int(descent.rounding[_WIDENING]))
 
         total = 1 + len(descent.free) * (1 + run.central)
         for first in range(0, total, len(points)):
@@ -197,15 +199,14 @@ def _allow_for_rounding(descent: _Descent, count: int) -> None:
 
 @kernel
 def _widen_if_flat(descent: _Descent, count: int) -> bool:
-    """Whether to try longer probes, since these changed nothing. The variables may be rounded."""
-    rounding, here = descent.rounding, fitness_at(descent.fitness, 0)
+    """Whether to measure the gradient again with other probes, since most changed nothing."""
+    here, flat = fitness_at(descent.fitness, 0), 0
     for row in range(1, count):
-        if fitness_at(descent.fitness, row) != here:
-            return False
-    least = max(rounding[_FOR_VALUES], rounding[_FOR_VARIABLES], 1e-9)
-    if least >= LONGEST_DIFFERENCE or not informative(here) or count == 1:
+        flat += fitness_at(descent.fitness, row) == here
+    has_more = descent.rounding[_WIDENING] + 1 < len(WIDENINGS)
+    if 2 * flat < count or not (has_more and informative(here)):
         return False
-    rounding[_FOR_VARIABLES] = min(1e3 * least, LONGEST_DIFFERENCE)
+    descent.rounding[_WIDENING] += 1
     return True
 
 
@@ -223,7 +224,9 @@ def _probed_at(descent: _Descent, run: Any, d: int) -> tuple[float, float]:
     x, width = descent.point[d], descent.widths[d]
     # It shrinks with the steps, since the bounds may be far wider than the features near x.
     h = min(max(1e-8 * abs(x), width * min(1e-9, 0.01 * run.stride)), 1e-3 * width)
-    h = max(h, width * max(descent.rounding[_FOR_VALUES], descent.rounding[_FOR_VARIABLES]))
+    h = max(
+        h, width * max(descent.rounding[_FOR_VALUES], WIDENINGS[int(descent.rounding[_WIDENING])])
+    )
     below = max(x - h, descent.limits[0, d])
     return (x + h, below) if x + h <= descent.limits[1, d] else (below, x)
 

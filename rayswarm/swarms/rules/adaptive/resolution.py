@@ -9,7 +9,10 @@ from rayswarm.numerics.compile import kernel
 _MOST_DIGITS = 12
 _SINGLE_PRECISION = 2.0**-23
 # As a share of a variable's range.
-LONGEST_DIFFERENCE = 1e-2
+_LONGEST_DIFFERENCE = 1e-2
+# Where most probes change nothing, the variables may be rounded on their way to the simulation.
+# A descent then tries these least differences in turn. If none helps, they are just of no effect.
+WIDENINGS = 0.0, 1e-6, 1e-3, 0.0
 
 
 @kernel
@@ -51,4 +54,10 @@ def least_difference(unit: float, spread: float) -> float:
         unit: From `last_digit`.
         spread: How much the values vary over the whole range, which stands in for the curvature.
     """
-    return min(np.sqrt(unit / spread), LONGEST_DIFFERENCE) if unit > 0.0 and spread > 0.0 else 0.0
+    return min(np.sqrt(unit / spread), _LONGEST_DIFFERENCE) if unit > 0.0 and spread > 0.0 else 0.0
+
+
+@kernel(inline=True)
+def next_descents_widening(reached: int) -> int:
+    """A plateau may have caused the last one's. But once none has helped, none is tried again."""
+    return reached if reached == len(WIDENINGS) - 1 else 0

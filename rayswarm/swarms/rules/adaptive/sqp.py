@@ -23,9 +23,10 @@ from rayswarm.swarms.rules.adaptive.probing import (
     start_widths,
 )
 from rayswarm.swarms.rules.adaptive.resolution import (
-    LONGEST_DIFFERENCE,
+    WIDENINGS,
     last_digit,
     least_difference,
+    next_descents_widening,
 )
 from rayswarm.swarms.rules.sides import Sides
 from rayswarm.swarms.scale import Scale, next_multiple
@@ -35,12 +36,13 @@ from rayswarm.swarms.swarm import Swarm
 MOST_DIMENSIONS = 200
 
 # Lengths are shares of each variable's range.
-_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.5, 0.5, 1e-11
+_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.5, 0.5, 1e-9
 _DIFFERENCE = 1e-8
 # The line search tries the whole step, the whole step with a correction, and then ever less of it.
 _MOST_TRIES, _SHORTENING = 8, 0.3
-# A step aims this share of its own length inside each limit, so that it lands on the right side.
-_CAUTION = 1e-4
+# A step aims this share of its own length inside each limit, so that it lands on the right side,
+# and at least this far.
+_CAUTION, _LEAST_MARGIN = 1e-4, 1e-10
 # A descent is over after so many iterations in a row that gain less than this share of the merit.
 _PATIENCE, _LEAST_GAIN = 2, 1e-10
 
@@ -90,7 +92,8 @@ class _Descent:
             "step": np.empty(0),  # The last, and the Lagrangian's gradient before it,
             "gradient": np.empty(0),
             "multipliers": np.empty(0),  # with these.
-            "difference": np.array(_DIFFERENCE),
+            "difference": np.array(_DIFFERENCE),  # As the rounding of the values calls for.
+            "widening": np.array(0),  # Which of the `WIDENINGS` it has come to.
             "reach": np.array(_FIRST_STEP),
             "stalled": np.array(_PATIENCE),  # Iterations in a row without a gain.
             "since": np.array(-1),  # The iteration at which the descent began.
@@ -111,7 +114,8 @@ class _Descent:
             return
         self._update_hessian(slopes)
         found = self._step(slopes, slopes.numbers[1:])
-        if found is None or abs(found.step).max(initial=0.0) < _SHORTEST_STEP:
+        is_feasible = (slopes.numbers[1:] <= 0).all()
+        if found is None or (is_feasible and abs(found.step).max() < _SHORTEST_STEP):
             state["stalled"][...] = _PATIENCE
         else:
             self._search_line(slopes, found)
@@ -121,7 +125,8 @@ class _Descent:
         has_new_champion = state["since"] < 0 or (
             status["imported"] and status["improved_at"] > state["since"]
         )
-        state.update(self.new_state(swarm))
+        widening = next_descents_widening(int(state["widening"]))
+        state.update(self.new_state(swarm), widening=np.array(widening))
         state["stalled"][...], state["since"][...] = 0, status["iteration"]
         if has_new_champion:
             state["point"][:] = swarm.gate.champion_point
@@ -142,7 +147,7 @@ class _Descent:
     def _measure_slopes(self) -> _Slopes | None:
         """None if they are of no use."""
         state, free = self._state, self._free
-        point, difference = state["point"], float(state["difference"])
+        point, difference = state["point"], max(state["difference"], WIDENINGS[state["widening"]])
         here = point[free]
         there = here + difference * self._widths
         there = np.where(there <= self._high, there, here - difference * self._widths)
@@ -156,23 +161,25 @@ class _Descent:
         if np.isnan(numbers[0]) or not len(free):
             state["stalled"][...] = _PATIENCE
             return None
-        if self._widen_difference(np.vstack([numbers, probed])):
+        if self._widen_difference(numbers, probed):
             return None
         derivatives = (probed - numbers).T * (self._widths / (there - here))
         return _Slopes(numbers, np.nan_to_num(derivatives, nan=0.0))
 
-    def _widen_difference(self, rows: Floats) -> bool:
-        """Whether the differences were lost in the rounding of a simulation's numbers."""
-        difference, values = self._state["difference"], rows[:, 0].copy()
-        wanted = 0.0
-        if (rows == rows[0]).all():
-            wanted = min(1e3 * float(difference), LONGEST_DIFFERENCE)
-        elif np.isfinite(values).all():
-            wanted = least_difference(last_digit(values), abs(values[0]))
-        if wanted < 10 * difference:
-            return False
-        difference[...] = wanted
-        return True
+    def _widen_difference(self, numbers: Floats, probed: Floats) -> bool:
+        """Whether to measure again, since the differences were lost in a simulation's rounding."""
+        state = self._state
+        values = np.append(probed[:, 0], numbers[0])
+        if np.ptp(values) > 0:
+            wanted = least_difference(last_digit(values), abs(numbers[0]))
+            if wanted > 10 * state["difference"]:
+                state["difference"][...] = wanted
+                return True
+        is_flat = 2 * (probed[:, 0] == numbers[0]).sum() > len(probed)
+        if is_flat and not state["hessian"].size and state["widening"] + 1 < len(WIDENINGS):
+            state["widening"] += 1
+            return True
+        return False
 
     def _update_hessian(self, slopes: _Slopes) -> None:
         state, identity = self._state, np.eye(len(self._free))
@@ -200,8 +207,8 @@ class _Descent:
         found = constrained_step(state["hessian"], gradient[0], jacobian, excess, low, high)
         if found is None:
             return None
-        length = max(np.sqrt(np.square(found.step).sum()), float(state["difference"]))
-        margins = _CAUTION * length * np.sqrt(np.square(jacobian).sum(axis=1))
+        inside = max(_CAUTION * np.sqrt(np.square(found.step).sum()), _LEAST_MARGIN)
+        margins = inside * np.sqrt(np.square(jacobian).sum(axis=1))
         excess = excess + np.minimum(margins, self._sides.room)
         return constrained_step(state["hessian"], gradient[0], jacobian, excess, low, high)
 

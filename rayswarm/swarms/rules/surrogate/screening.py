@@ -31,7 +31,7 @@ def screen(
     broken = ((means[:, 1:] > 0) * model.amplitudes[1:]).sum(axis=1)
     amplitudes = model.amplitudes[0] + penalty * penalty * broken
     total, known = min(pending + count, len(places)), explained.shape[1]
-    explained = np.concatenate([explained.T, np.empty((total, len(places)))])
+    explained = np.ascontiguousarray(np.concatenate([explained.T, np.empty((total, len(places)))]))
     record, rows = penalized(model.fitted, penalty).min(), list[int]()
     doubts, gains = _DOUBT * np.sqrt(amplitudes), np.empty(len(places))
     for turn in range(total):
