@@ -6,7 +6,6 @@ from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.matrices import product
 from rayswarm.numerics.quadratic import constrained_step
 from rayswarm.swarms.rules.surrogate.process import Process
-from rayswarm.swarms.rules.surrogate.warp import warped
 
 _NEWTON_STEPS = 10
 _DAMPING_FACTOR = 4.0
@@ -51,13 +50,13 @@ class ConstrainedDescent:
 
     Args:
         centre: `(F,)`, an evaluated point.
-        numbers: Its value and excesses. The models are shifted to agree with them.
+        numbers: Its `targets`. The models are shifted to agree with them.
         room: How far inside its limit each excess can be.
     """
 
     def __init__(self, model: Process, centre: Floats, numbers: Floats, room: Floats) -> None:
         self._model, self._centre, self._room = model, centre, room
-        self._shift = warped(numbers, model.knees) - model.means(model.to_model(centre[None]))[0]
+        self._shift = numbers - model.means(model.to_model(centre[None]))[0]
         self._weights = np.eye(model.columns)[0]  # Of the Lagrangian, as last found.
 
     def best_within(self, start: Floats, low: Floats, high: Floats, caution: float) -> Floats:

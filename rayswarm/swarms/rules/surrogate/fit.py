@@ -96,7 +96,7 @@ class Fit:
     def _solutions(self, count: int) -> Floats:
         """`(count, D)`: the best feasible points of the models, in trust regions of rising size."""
         space, box, centre = self._embedding, self._box, self._centre_features
-        numbers = self._sample.numbers[self._centre_row]
+        numbers = self._model.targets[self._centre_row]
         solver = ConstrainedDescent(self._model, centre, numbers, self._sample.room)
         shares = (np.arange(count) + box.uniform(count)) / count
         reaches = _LEAST_REACH * exps(shares * logs(_MOST_REACH / _LEAST_REACH))

@@ -44,7 +44,7 @@ class Process:
 
     Attributes:
         data: `(n, D)`, the points in model coordinates.
-        knees: `(Q,)`. All its means are of the numbers as `warped` with these.
+        targets: `(n, Q)`, the numbers as it has warped them. All its means are of these.
         fitted: `(n, Q)`, its means there.
         amplitudes: `(Q,)`, the factors on the variances that `predict` gives.
     """
@@ -67,9 +67,9 @@ class Process:
         # The shape is learned from the value, and from the constraints that cut through the data.
         self._telling = np.ptp(numbers, axis=0) > 0
         self._telling[1:] &= numbers[:, 1:].max(axis=0) > 0
-        if self.columns == 1:
-            numbers = numbers - numbers.min()
-        warps = Warps(numbers)
+        rises = numbers.copy()
+        rises[:, 0] -= numbers[:, 0].min()
+        warps = Warps(rises)
         for step in range(steps + 1):
             self._place(points)
             self._solve(warps)
@@ -158,7 +158,7 @@ class Process:
         """Factor the covariance, and weigh each point for each column."""
         variances = self._variances
         if self.columns == 1:
-            rises = warps.under(self._state["knee"][None])[1][:, 0]
+            rises = warps.under(self._state["knee"][None])[:, 0]
             heights = np.square(rises / rises.max())
         else:  # The value says nothing of where the optimum is, but the centre does.
             heights = self._lengths * self._lengths
@@ -171,10 +171,8 @@ class Process:
                 break
             variances[_NOISE] *= 10
         chosen = warps.likeliest(root)
-        if self.columns > 1:  # The value is to be weighed against violations, so it stays as it is.
-            chosen[0] = 0
         self._state["knee"][...] = chosen[0]
-        self.knees, numbers = warps.under(chosen)
+        self.targets = numbers = warps.under(chosen)
         self._offsets, ranges = numbers.mean(axis=0), np.ptp(numbers, axis=0)
         self._units = np.where(ranges > 0, ranges, 1.0)
         centred = (numbers - self._offsets) / self._units

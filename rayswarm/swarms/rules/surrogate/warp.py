@@ -36,10 +36,9 @@ class Warps:
         misfits = logs(variances + 1e-300) / 2 + logs(sizes) - self._log_slopes
         return misfits.argmin(axis=0)
 
-    def under(self, chosen: Ints) -> tuple[Floats, Floats]:
-        """The `(Q,)` knees with these numbers, and the `(n, Q)` numbers warped by them."""
-        columns = np.arange(len(chosen))
-        return self._knees[chosen, columns], self._warped[:, chosen, columns]
+    def under(self, chosen: Ints) -> Floats:
+        """`(n, Q)`: the numbers, warped by the knee that is chosen for each column."""
+        return self._warped[:, chosen, np.arange(len(chosen))]
 
 
 def warped(numbers: Floats, knees: Floats) -> Floats:

@@ -47,7 +47,8 @@ def test_a_wild_constraint_is_warped_and_a_linear_one_is_not():
         return np.column_stack([wavy(x), x[:, 0] - x[:, 1], np.exp(9 * x[:, 2]) - 1])
 
     model, points = fitted(numbers, 5), np.random.default_rng(2).uniform(-1, 1, (200, 3))
-    assert np.isinf(model.knees).tolist() == [True, True, False]
+    data = model.data @ model.axes
+    assert np.isclose(model.targets, numbers(data)).all(axis=0)[1:].tolist() == [True, False]
     means = model.means(model.to_model(points))
     assert (np.sign(means) == np.sign(numbers(points)))[:, 1:].mean() > 0.97
 
