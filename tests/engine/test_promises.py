@@ -107,6 +107,24 @@ def test_an_asynchronous_island_sends_once_in_each_interval(transport):
     assert sent.max() == 10  # Fewer arrive from an island that lags behind its target.
 
 
+@pytest.mark.parametrize("chance", [{"loss": 0.4}, {"neighbors": 1}])
+@pytest.mark.parametrize(
+    "trigger",
+    [
+        {"trigger": "stagnation", "stagnation": 2},
+        {"trigger": "diversity", "diversity": 0.05, "transfer": "move"},
+    ],
+)
+def test_delayed_islands_with_a_trigger_draw_alike_in_any_number_of_groups(trigger, chance):
+    policy = {"kind": "islands", "topology": "full", "interval": 3, "delay": 6, **trigger, **chance}
+    run = plan([{"size": 5, "count": 4}], [policy], max_iter=80)
+    one, several = (
+        Coordinator(run, transport(run)).proceed(600) for transport in (LocalTransport, OneSlowHost)
+    )
+    assert len(one.tables.migrations) > 5
+    assert one.summaries == several.summaries
+
+
 class Counting(LocalTransport):
     """Keeps the pickled size of each request and its report."""
 

@@ -230,7 +230,8 @@ class Coordinator:
         length = min(length, plan.longest_round or NEVER)
         if self._archive or self._only_failures() or not plan.objective.schema.complete:
             length = 1
-        until = min(now + length, plan.last_iteration, self._turns.next_meeting)
+        meeting = min(self._turns.next_meeting, self._rounds.next_meeting(now))
+        until = min(now + length, plan.last_iteration, meeting)
         if self._check_every:
             until = min(until, now + self._check_every - now % self._check_every)
         if not plan.asynchronous:

@@ -76,7 +76,11 @@ class Inbox:
         self._waiting: list[Mail] = []
 
     def post(self, mail: Mail) -> None:
-        """Keep what is for this group's subswarms, and set the rest aside as `outgoing`."""
+        """Keep what is for this group's subswarms, and set the rest aside as `outgoing`.
+
+        In an asynchronous run this changes tickets: mail without a delay becomes due at iteration
+        0, so that a target which lags behind the source takes it at once.
+        """
         if self._asynchronous:
             due = mail.tickets["due"]
             due[due == mail.tickets["sent"]] = 0

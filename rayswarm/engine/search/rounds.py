@@ -3,8 +3,17 @@
 Without a staggered policy that is one request to each group. With one, a group also stops where
 it sends migrants, and never passes an iteration for which mail may still be sent to it. That is
 conservative discrete-event simulation, so the order of the reports cannot change the result.
+
+A staggered policy tells this module three things. For `islands`:
+
+- `next_stop(i)`, its first turn after iteration i, is the next multiple of its interval.
+- `reach(i)`, how far a group may go once all that was sent up to i has been passed on, is the last
+  iteration before the next turn's mail is due.
+- It is `foreseeable` unless its trigger reads the subswarms. A foreseeable turn can be taken while
+  groups still advance. For any other they all meet, so that it sees them at one iteration.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from rayswarm.engine.plan import Plan
@@ -12,7 +21,7 @@ from rayswarm.engine.search.group import SubswarmGroup
 from rayswarm.engine.search.groups import Groups
 from rayswarm.engine.search.routes import Routes
 from rayswarm.engine.search.turns import Turns
-from rayswarm.policies.policy import Relaxed
+from rayswarm.policies.policy import NEVER, Relaxed
 from rayswarm.swarms.rule import Rule
 
 
@@ -50,6 +59,13 @@ class Rounds:
         self._exchanged: list[int] = []
         # and the one up to which all the migrants that it sent have been passed on.
         self._heard: list[int] = []
+
+    def next_meeting(self, now: int) -> int:
+        """The next turn of a staggered policy for which all groups have to be in step."""
+        if self._plan.asynchronous:
+            return NEVER
+        reading = (each.policy for each in self._migrating if not each.policy.foreseeable)
+        return min((policy.next_stop(now) for policy in reading), default=NEVER)
 
     def most_evaluations(self) -> int:
         """That one iteration of all subswarms can take, at any time in the coming round."""
@@ -92,8 +108,7 @@ class Rounds:
         if self._plan.asynchronous:
             return  # Its groups exchange migrants as soon as they stop, so they have done that.
         if self._migrating:
-            for group in groups.every:
-                self._exchange(group, clocks[group])
+            self._exchange(groups.every, clocks[0])
             groups.flush()
         sizes_may_change = self._resizing and until > clocks[0] + 1
         self._cost_bound = cost if sizes_may_change else None
@@ -109,11 +124,12 @@ class Rounds:
             if self._exchanged[group] == clock:
                 self._heard[group] = clock
             else:
+                # It has stopped at every earlier turn, but has yet to send what leaves at this one.
                 self._heard[group] = clock - 1
                 if self._exchanges_in_this_round(clock):
                     due.append(group)
         for group in due:
-            self._exchange(group, self._groups.totals[group].iteration)
+            self._exchange([group], self._groups.totals[group].iteration)
             self._groups.send([group])
         return bool(due)
 
@@ -132,7 +148,7 @@ class Rounds:
             else:  # The bound is for all groups together, and the budget covers that.
                 groups.lease(iterations * self._cost_bound, group, SubswarmGroup.advance, (stop,))
             if self._migrating and self._foreseeable and self._exchanges_in_this_round(stop):
-                self._exchange(group, stop)
+                self._exchange([group], stop)
             if self._early and stop == self._until:
                 self._turns.send(self._early, group)
             told = True
@@ -174,17 +190,21 @@ class Rounds:
         """At the round's end the policies in step go first, so the exchange waits for the next."""
         return iteration < (self._plan.last_iteration if self._plan.asynchronous else self._until)
 
-    def _exchange(self, group: int, iteration: int) -> None:
-        """Queue a group's arrivals at an iteration, and then its departures."""
-        self._exchanged[group] = iteration
-        self._groups.queue(group, SubswarmGroup.deliver)
+    def _exchange(self, groups: Sequence[int], iteration: int) -> None:
+        """Queue the arrivals of groups that are at this iteration, and then their departures."""
+        for group in groups:
+            self._exchanged[group] = iteration
+            self._groups.queue(group, SubswarmGroup.deliver)
         for number, policy, _, receivers in self._migrating:
             has_turn = iteration > 0 and policy.next_stop(iteration - 1) == iteration
-            if not (has_turn and group in receivers):
+            senders = [group for group in groups if group in receivers]
+            if not (has_turn and senders):
                 continue
             if not (policy.foreseeable and (number, iteration) in self._routes):
                 self._routes[number, iteration] = self._turns.routes_at(number, iteration)
             if routes := self._routes[number, iteration]:
-                self._turns.send(routes, group)
+                for group in senders:
+                    self._turns.send(routes, group)
         if self._resizing:
-            self._groups.queue(group, SubswarmGroup.resize)
+            for group in groups:
+                self._groups.queue(group, SubswarmGroup.resize)

@@ -84,7 +84,9 @@ class Turns:
     def take_early(self, iteration: int) -> Routes | None:
         """Take the first turn after a round before that round, if it makes no difference.
 
-        Each group then sends its migrants at the end of its own request, which saves a message.
+        That is so for a `foreseeable` policy, which reads nothing of the subswarms, if it copies
+        its migrants. `Rounds` then has each group send them at the end of its own request, so a
+        round takes one message to each group in place of two. `carry_out` has no part in that.
         """
         if len(self._groups.ranges) == 1 or iteration not in self.due:
             return None
@@ -116,7 +118,8 @@ class Turns:
     def carry_out(self, view: View, commands: Iterable[Command], wait: bool) -> list[Any]:
         """Do all that a policy asked for. With `wait`, return what each command gave.
 
-        All migrants leave first. Each then arrives at the place of its command among the others.
+        All migrants leave first. A command sees the migrants of earlier `Migrate` commands, and not
+        those of later ones.
         """
         checker = self._checkers[view.number]
         checked = [checker.checked(command) for command in commands]
