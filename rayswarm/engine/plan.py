@@ -216,9 +216,16 @@ class Plan:
         given = [] if self.x0 is None else [self.x0]
         if self.known is not None:
             # In the user's units, which stay the same when the schema is completed.
-            best = ranking(self.known["fitness"])[: max(1, self.sizes[0] - len(given))]
+            best = ranking(self.known["fitness"])[: self._most_known_first_points()]
             given.insert(0, self.known["point"][best])
         return self.objective.space.encode(np.concatenate(given)) if given else None
+
+    def _most_known_first_points(self) -> int:
+        """They go before `x0`, and the first batch has at most `max_evals` rows, free or not."""
+        if self.x0 is None:
+            return max(1, self.sizes[0])
+        seats = max(1, self.sizes[0] - len(self.x0))
+        return min(seats, max(0, self.max_evals - len(self.x0)))
 
     def first_cost(self, numbers: range) -> int:
         """The most evaluations that these subswarms take to start."""

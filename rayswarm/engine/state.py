@@ -95,11 +95,11 @@ class RunState:
         return replace(self, champion=champion, logged_x=x, found=found)
 
     def with_unasked(self, unasked: UnaskedPoints) -> "RunState":
-        """With the points that an `Optimizer` was told, even if too late for the search."""
+        """With the known points and those that an `Optimizer` was told, even if none was used."""
         state = replace(self, unasked=unasked)
         if not self.plan.objective.schema.complete:
             state = state._having_seen(unasked.as_records())
-        return state._with_best_known() if unasked.extras else state
+        return state._with_best_known()
 
     def _having_seen(self, records: Records | None) -> "RunState":
         """A run may end before it completes its schema, and its result must name all outputs."""

@@ -228,3 +228,23 @@ def test_a_search_that_meets_only_known_points_ends_and_says_so():
         sum, [(0, 9)], algorithm={"swarms": [{"size": 2}]}, max_evals=50, **options
     )
     assert "keep to known points" in at_rest.message
+
+
+@pytest.mark.parametrize("values", [[np.nan, -1.0], [7.0, -1.0], [-1.0, 7.0]])
+def test_a_point_that_is_known_twice_has_its_better_value(values):
+    result = rayswarm.minimize(bowl, BOX, known=([[1, 1]] * 2, values), max_evals=8, **SEARCH)
+    assert result.fun == result.history["best"].iloc[0] == -1
+
+
+@pytest.mark.parametrize("max_evals", [2, 30])
+def test_x0_is_evaluated_however_many_points_are_known(max_evals):
+    def seeing(x):
+        seen.append(x.tolist())
+        return bowl(x)
+
+    seen, x0 = [], [[3.0, 4.0], [4.0, 3.0]]
+    known = np.linspace([1, 1], [2, 2], 60), np.arange(60.0) - 1
+    options = SEARCH | {"algorithm": {"swarms": [{"size": 50}]}, "max_evals": max_evals}
+    result = rayswarm.minimize(seeing, BOX, known=known, x0=x0, **options)
+    assert seen[:2] == x0
+    assert (result.fun, result.nfev) == (-1, max_evals)

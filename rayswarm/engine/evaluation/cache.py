@@ -105,9 +105,11 @@ class Cached:
 
 
 def _add(results: _Results, known: KnownPoints) -> None:
+    """A point that is given twice keeps its better fitness."""
     numbers = np.concatenate([known["fitness"], known["outputs"]], axis=1).tolist()
     for key, row in zip(keys_of(known["point"]), numbers, strict=True):
-        results.setdefault(key, tuple(row))
+        if key not in results or tuple(row[:2]) < results[key][:2]:
+            results[key] = tuple(row)
 
 
 def _free_part(rows: list[int], results: list[tuple[float, ...]]) -> Part:

@@ -40,7 +40,10 @@ class Callback:
         self._error: BaseException | None = None
 
     def __call__(self, swarm: int, count: int) -> None:
-        """The kernel has set `status.failed`, and stops unless that is cleared."""
+        """The kernel sets `status.failed` before every call, and stops unless it is cleared here.
+
+        So it also stops if a signal keeps this method from running at all.
+        """
         try:
             gate, status = self.gates[swarm]
             self._evaluate(gate, status, count)
@@ -76,20 +79,31 @@ class Callback:
                 if part.failures:
                     self._count_failures(status.number, part)
         except (Halted, KeyboardInterrupt):
-            # To the rule it looks as if the budget had ended here.
+            # To the rule it looks as if the budget had ended here. `limit` caps `evals` in this
+            # iteration, and `allowance` in this call of the rule.
             self._control.halted, status.until = True, status.iteration
             status.limit, status.allowance = status.evals + count, status.evals + paid
-        if paid < count:  # The kernel will count every row, so take off those that cost nothing.
-            status.evals -= count - paid
-            status.limit -= count - paid
-            paid_without_value = sum(_without_value(part.fitness) for part in paid_parts)
-            status.nan_count -= _without_value(results) - paid_without_value
+        if paid < count:
+            _refund_free_rows(status, results, paid_parts)
 
     def _count_failures(self, swarm: int, part: Part) -> None:
         self.failed += len(part.failures)
         for failure in part.failures.values():
             self.failures.setdefault(swarm, Counter())[failure.kind] += 1
             self.examples.setdefault(failure.kind, failure)
+
+
+def _refund_free_rows(status: Status, results: Floats, paid_parts: list[Part]) -> None:
+    """The kernel will count every row, so take off those that cost nothing.
+
+    A free row still uses up one of the iteration's rows, so `limit` falls with `evals`. It uses no
+    budget, so `allowance` stays.
+    """
+    free = len(results) - sum(len(part.fitness) for part in paid_parts)
+    status.evals -= free
+    status.limit -= free
+    paid_without_value = sum(_without_value(part.fitness) for part in paid_parts)
+    status.nan_count -= _without_value(results) - paid_without_value
 
 
 def _without_value(fitness: Floats) -> int:
