@@ -14,6 +14,7 @@ from rayswarm.engine.executor import Executor, WorkersLost
 from rayswarm.engine.idle import IdleNotice
 from rayswarm.engine.interrupts import Interrupts
 from rayswarm.engine.local import LocalExecutor
+from rayswarm.engine.losses import Losses
 from rayswarm.engine.plan import Plan
 from rayswarm.engine.search.coordinator import FIRST_VALUES, HALTED, Stretch
 from rayswarm.engine.snapshot import evals_in
@@ -49,8 +50,6 @@ _CHORE_SHARE = 0.02
 _SECONDS_BETWEEN_DISPLAYS = 0.1
 # Until a snapshot has been timed, each subswarm beyond a few is expected to add this much to it.
 _FEW, _SNAPSHOT_SECONDS_PER_SUBSWARM = 16, 1e-4
-# A failure is not bad luck if the run gets nowhere this many times in a row.
-_MOST_LOSSES_IN_A_ROW = 5
 # Logged tables are merged once they have this many parts, or rows of edges.
 _MOST_PARTS, _MOST_EDGE_ROWS = 256, 1_000_000
 
@@ -183,9 +182,7 @@ class Driver:
         self._began: float | None = None
         self._called_back_at = -1  # The last iteration that the callback has seen,
         self._callback_said_stop = False  # and its answer.
-        self._losses_in_a_row = 0
-        self._evals_at_loss = 0  # The furthest that the run had come at any loss,
-        self._evals_kept = 0  # and the most that its snapshot and log held then.
+        self._losses = Losses()
         self._shown_failures: set[str] = set()
 
     def run(self) -> RunState:
@@ -204,11 +201,13 @@ class Driver:
         redone = self._saved.redone_evals + self._executor.redone_evals
         return replace(self._state, redone_evals=redone).with_unasked(self.unasked)
 
-    def should_halt(self) -> bool:
-        """It is asked during long stretches, so it keeps the displays alive too."""
+    def tick(self) -> None:
+        """Keep the displays alive during a long stretch."""
         if self._displays.due(2 * _STRETCH_SECONDS) and self._began is not None:
             with self._displays.timed():
                 self._display(self.so_far())
+
+    def should_halt(self) -> bool:
         return self._outside_stop() is not None
 
     def so_far(self) -> RunState:
@@ -280,6 +279,8 @@ class Driver:
             self._callback_said_stop = self.wants_stop(state.with_unasked(self.unasked))
         if stop is None and self._callback_said_stop and state.nit >= self._called_back_at:
             return "stopped by the callback"
+        if stop is None and self._executor.leaves_points_under_way:
+            return None  # After an outside stop, the next stretch only waits for them.
         if stop in (None, HALTED):
             return self._outside_stop() or stop
         return stop
@@ -325,13 +326,12 @@ class Driver:
             self.log.forget([summary.evals for summary in self._state.summaries])
             return
         # After a loss it is taken whatever it costs, until the run is past where it failed.
-        if final or self._losses_in_a_row or self._snapshots.due(0.0):
+        if final or self._losses.in_a_row or self._snapshots.due(0.0):
             with self._snapshots.timed():
                 snapshot = self._executor.snapshot()
             self._saved = self._saved._replace(snapshot=snapshot, tables=logged)
             self.log.forget(evals_in(snapshot))
-            if sum(evals_in(snapshot)) > self._evals_at_loss:
-                self._losses_in_a_row = 0
+            self._losses.snapshot_taken(sum(evals_in(snapshot)))
         # The first checkpoint comes early, since a run that will be killed gives no notice.
         first = self._written is None or self._written.snapshot is None
         if not final and self._writes.due(0.0 if first else self.checkpoint_every):
@@ -342,23 +342,14 @@ class Driver:
         """Raises if the run keeps failing without getting any further."""
         recent = self.log.recent()
         kept = sum(evals_in(self._saved.snapshot)) + (0 if recent is None else len(recent.table))
-        if loss.unlogged and kept > self._evals_kept:  # A slow run's progress is in its log.
-            self._losses_in_a_row = 0
-        self._evals_kept = max(self._evals_kept, kept)
-        if not loss.preempted:
-            self._losses_in_a_row += 1
-        if self._losses_in_a_row >= _MOST_LOSSES_IN_A_ROW:
-            count = self._losses_in_a_row
-            raise RunError(f"the run failed {count} times in a row: {loss}") from loss
-        reached = max(loss.spent or 0, self._state.nfev, kept)
-        self._evals_at_loss = max(self._evals_at_loss, reached)
-        lost = reached - kept if loss.unlogged is None else min(reached - kept, loss.unlogged)
+        lost = self._losses.count(loss, self._state.nfev, kept)
         self._saved = self._saved._replace(redone_evals=self._saved.redone_evals + lost)
 
     def _write_checkpoint(self) -> None:
         """The log goes first, so that it never lacks what a checkpoint reflects."""
         self.log.flush()
         if self._directory is not None and self._saved is not self._written:
+            self.log.sync()
             write_checkpoint(self._directory, self._saved)
             self._written = self._saved
 

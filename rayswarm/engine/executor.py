@@ -18,14 +18,15 @@ class WorkersLost(RunError):
 
     Attributes:
         spent: The evaluations made or under way by then, if that is known.
-        unlogged: The most of them that can be missing from the log, if it was in use.
+        was_logging: The points are slow enough to be logged as they finish.
+        most_unlogged: If so, how many of those spent can be missing from the log.
         preempted: A whole node went away, so the run itself is not to blame.
     """
 
     def __init__(self, cause: str, spent: int | None = None, preempted: bool = False) -> None:
         super().__init__(cause)
         self.spent, self.preempted = spent, preempted
-        self.unlogged: int | None = None
+        self.was_logging, self.most_unlogged = False, 0
 
 
 class Observer(Protocol):
@@ -33,6 +34,9 @@ class Observer(Protocol):
 
     log: EvaluationLog
     unasked: UnaskedPoints
+
+    def tick(self) -> None:
+        """Keep the displays alive. Call it several times a second, also after a halt."""
 
     def should_halt(self) -> bool:
         """Whether no further evaluation is to begin. Ask it several times a second."""
@@ -66,6 +70,11 @@ class Executor(ABC):
     @abstractmethod
     def close(self) -> None:
         """End all that it started, at any stage."""
+
+    @property
+    def leaves_points_under_way(self) -> bool:
+        """Whether evaluations go on between stretches. A stretch that is halted waits for them."""
+        return False
 
     def workers(self) -> tuple[int, int]:
         """How many evaluations are under way, and how many could be."""

@@ -62,8 +62,12 @@ class LocalExecutor(Executor):
         self._coordinator = Coordinator(plan, transport, snapshot, observer.log.recent())
 
     def transport(self, plan: Plan, observer: Observer) -> LocalTransport:
+        def between_evaluations() -> bool:
+            observer.tick()
+            return observer.should_halt()
+
         record = observer.log.add if plan.logs_everything else None
-        return LocalTransport(plan, should_halt=observer.should_halt, record=record)
+        return LocalTransport(plan, should_halt=between_evaluations, record=record)
 
     def proceed(self, seconds: float) -> Stretch:
         return self._coordinator.proceed(seconds)

@@ -1,4 +1,8 @@
-"""A run in threads of the caller's process, which is ahead of the caller until it needs values."""
+"""The executor behind an `Optimizer`: an ordinary run, in threads of the caller's process.
+
+The run goes on by itself until every subswarm waits for values. It is then *at rest*, and the
+caller can take its points and give their values, which sets it going again.
+"""
 
 import os
 import threading
@@ -35,7 +39,7 @@ _MOST_THREADS = 64
 class ThreadedExecutor(LocalExecutor):
     """Runs the driver and the subswarms in threads, so that all can wait for an `AskTell` at once.
 
-    The caller may look at the run, or add to it, only while it is at `rest`.
+    The caller may look at the run, or add to it, only while it is at rest.
     """
 
     def __init__(self, directory: Path | None) -> None:
@@ -52,6 +56,11 @@ class ThreadedExecutor(LocalExecutor):
     def is_forked_copy(self) -> bool:
         """Then it has none of its threads, and its locks may be held for ever."""
         return os.getpid() != self._process
+
+    @property
+    def is_in_callback(self) -> bool:
+        """Whether the caller is the run's own driver, which would wait for itself."""
+        return threading.current_thread() is self._thread
 
     @property
     def next_iteration(self) -> int:
@@ -74,7 +83,7 @@ class ThreadedExecutor(LocalExecutor):
         self._thread = threading.Thread(target=work, name="rayswarm-driver", daemon=True)
         self._thread.start()
 
-    def rest(self) -> None:
+    def wait_until_at_rest(self) -> None:
         """Wait until the run is over or needs more values. Hold `evaluator.changed`."""
         self.evaluator.changed.notify_all()
         self.evaluator.changed.wait_for(lambda: self.outcome.done() or self._needs_values())
@@ -142,6 +151,8 @@ class ThreadedExecutor(LocalExecutor):
         # With known points, even none, the subswarms have a cache for the extras to come.
         known = no_known_points(plan.objective) if plan.known is None else plan.known
         super().start(replace(plan, longest_round=1, known=known), snapshot, observer)
+        # The snapshot reflects the extras of earlier iterations, though not their place in the
+        # cache. Those of its own iteration came after it, and `proceed` adopts them.
         if (earlier := self._take_extras(self._coordinator.iteration - 1)) is not None:
             self._coordinator.remember(earlier)
 

@@ -176,8 +176,13 @@ class Optimizer:
     def _at_rest(self) -> Iterator[None]:
         """Have the run to oneself, once it is over or needs more values."""
         self._refuse_forked_copy()
+        if self._executor.is_in_callback:
+            raise RunError(
+                "a callback cannot use its own Optimizer, which waits for the callback to return; "
+                "read the result so far from the callback's argument, and return True to stop"
+            )
         with self._evaluator.changed:
-            self._executor.rest()
+            self._executor.wait_until_at_rest()
             yield
 
     def _refuse_forked_copy(self) -> None:
@@ -209,12 +214,13 @@ class Optimizer:
         if self.done:
             executor.add_late(unasked)
         else:
-            # Before the log, which would otherwise hold a value for a point that it is not of.
+            # The log files a value under the asked point. Where it was really measured is stored
+            # first, so that a crash in between cannot credit it to the wrong point.
             executor.add_unasked(unasked)
             for each in news:
                 if each.question is not None:
                     self._evaluator.answer(each.question, each.result)
-            executor.rest()
+            executor.wait_until_at_rest()
             if executor.directory and not self.done:
                 executor.observer.log.sync()
         self._heard.update(each.digest for each in news)
@@ -227,7 +233,8 @@ class Optimizer:
         for each in checked:
             # A noisy run asks for a point many times, and a repeat must not pass for a sample.
             is_awaited = each.question is not None and (each.question.may_be_out or not noisy)
-            if is_awaited or not (each.digest in self._heard or each.digest in digests):
+            is_new = each.digest not in self._heard and each.digest not in digests
+            if is_new or is_awaited:
                 news.append(each)
                 digests.add(each.digest)
         if noisy and len(news) < len(checked):

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import rayswarm
+from rayswarm.engine import driver
 from rayswarm.engine.driver import run_plan
 from rayswarm.engine.executor import WorkersLost
 from rayswarm.engine.local import LocalExecutor
@@ -177,3 +178,12 @@ def test_a_stop_from_the_callback_survives_a_loss():
 def test_a_failure_that_keeps_coming_back_ends_the_run_with_its_cause():
     with pytest.raises(rayswarm.RunError, match="5 times in a row: the node is gone"):
         run_plan(plan([{"size": 5}]), Flaky(lambda n: True))
+
+
+def test_the_log_is_on_the_disk_before_each_checkpoint(tmp_path, monkeypatch):
+    events = []
+    monkeypatch.setattr(driver.EvaluationLog, "sync", lambda log: events.append("sync"))
+    monkeypatch.setattr(driver, "write_checkpoint", lambda *_: events.append("checkpoint"))
+    run_plan(plan([{"size": 5}], max_evals=20, record_evaluations=True), directory=tmp_path)
+    assert len(events) > 2
+    assert events == ["sync", "checkpoint"] * (len(events) // 2)

@@ -256,3 +256,10 @@ def test_mistakes_are_named_and_nothing_is_lost():
         with pytest.raises(rayswarm.InputError, match=cause):
             optimizer.tell(given, values)
     assert len(optimizer.pending) == 2
+
+
+@pytest.mark.parametrize("use", [Optimizer.ask, Optimizer.result, Optimizer.pending.fget])
+def test_a_callback_that_uses_its_own_optimizer_is_refused(use):
+    optimizer = Optimizer(BOUNDS, algorithm="pso", callback=lambda _: use(optimizer))
+    with pytest.raises(rayswarm.RunError, match="callback cannot use its own Optimizer"):
+        finish(optimizer)

@@ -111,7 +111,7 @@ class AskTell:
         self._desks[question.swarm].answers.append(part)
 
     def _post(self, batch: Batch) -> _Desk:
-        """In `mode: async`, points of the last batch may still be out. They stay so."""
+        """With `refill`, points of the last batch may still be out. They stay so."""
         earlier: dict[bytes, list[Question]] = {}
         for question in list(self._desks.get(batch.swarm, _Desk()).questions.values()):
             earlier.setdefault(question.key, []).append(question)

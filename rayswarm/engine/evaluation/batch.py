@@ -22,7 +22,7 @@ class Batch(NamedTuple):
     iteration: int
     first: int  # How many evaluations the subswarm has paid for before these.
     points: Floats  # (n, D), in true coordinates. Valid until the batch is answered.
-    # For `mode: async`. If not 0, an evaluator may return once it has answered so many. It goes
+    # With `refill` it is not 0, and an evaluator may return once it has answered so many. It goes
     # on with the rest, which the subswarm's next batch asks for again.
     enough: int = 0
 

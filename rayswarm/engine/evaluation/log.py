@@ -120,7 +120,7 @@ class Logged:
                 yield part._replace(rows=rows[part.rows])
 
     def _numbered_by_arrival(self, batch: Batch) -> Iterator[Part]:
-        """For `mode: async`, where an iteration has whichever points came back first."""
+        """With `refill`, an iteration has whichever points came back first."""
         if self._stored and (replayed := self._replay_by_arrival(batch)):
             yield replayed
             return

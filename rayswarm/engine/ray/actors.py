@@ -2,6 +2,7 @@
 
 import functools
 import gc
+import time
 from typing import Any, NamedTuple
 
 import ray
@@ -24,6 +25,8 @@ from rayswarm.processes.outcome import CarriedError
 
 # A worker hands back a piece that takes much longer than expected, with what it has finished.
 _LONGEST_PIECE_SECONDS = 0.5
+# A reservation lapses, since the job may have gone to another worker.
+_SECONDS_RESERVED = 1.0
 
 
 class Actor:
@@ -146,9 +149,18 @@ class WorkerActor(Actor):
     def __init__(self, holds_cpus: bool) -> None:
         super().__init__(holds_cpus)
         self._guard = StarvationGuard(holds_cpus)
+        self._reserved_until = 0.0
 
     def _loaded(self) -> None:
         self._warm = False
+
+    @replying
+    def reserve(self) -> bool:
+        """Whether the caller may send a job to try again. Until a job comes, no other may."""
+        if time.monotonic() < self._reserved_until:
+            return False
+        self._reserved_until = time.monotonic() + _SECONDS_RESERVED
+        return True
 
     @replying
     def evaluate(self, points: Floats) -> tuple[Part, CarriedError | None, bool]:
@@ -156,6 +168,7 @@ class WorkerActor(Actor):
 
         A first call often imports a library or reads data.
         """
+        self._reserved_until = 0.0
         with self._guard.watching():
             part, error = evaluate_part(self.content.objective, points, 0, _LONGEST_PIECE_SECONDS)
         warm, self._warm = self._warm, True
@@ -164,6 +177,7 @@ class WorkerActor(Actor):
     @replying
     def apply(self, item: Any) -> Any:
         """Call the shipment's content, which is a function."""
+        self._reserved_until = 0.0
         with self._guard.watching():
             return self.content(item)
 

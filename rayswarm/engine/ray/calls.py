@@ -16,6 +16,7 @@ import ray
 from ray import cloudpickle
 from ray.exceptions import ActorUnavailableError, RayError, RayTaskError
 
+from rayswarm.engine.executor import WorkersLost
 from rayswarm.errors import RunError
 from rayswarm.processes.outcome import outcome_raising, value_of
 
@@ -88,6 +89,14 @@ def get(call: Any, node: str | None = None) -> Any:
     if reply.error is not None:
         value_of(reply.error)
     return _writable(reply.value)
+
+
+def get_or_lose(call: Any, actor: Remote, who: str) -> Any:
+    """`get`, from an actor without which the run has to go back to its last snapshot."""
+    try:
+        return get(call, actor.node)
+    except ActorLost as loss:
+        raise WorkersLost(f"{who} was lost: {loss}", preempted=not loss.crashed) from None
 
 
 def finished(calls: Sequence[Any], seconds: float | None) -> list[Any]:

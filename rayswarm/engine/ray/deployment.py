@@ -10,7 +10,7 @@ import ray
 
 from rayswarm.engine.executor import Observer, WorkersLost
 from rayswarm.engine.plan import Plan
-from rayswarm.engine.ray.calls import ActorLost, Remote, finished, forget_notices, get, log
+from rayswarm.engine.ray.calls import Remote, finished, forget_notices, get_or_lose, log
 from rayswarm.engine.ray.capacity import Capacity
 from rayswarm.engine.ray.demand import Demand
 from rayswarm.engine.ray.placement import Placement
@@ -55,6 +55,11 @@ class Deployment:
     def redone_evals(self) -> int:
         return self._redone_before + (self._polls.redone if self._polls else 0)
 
+    @property
+    def leaves_points_under_way(self) -> bool:
+        """As in `Executor`."""
+        return self._plan is not None and self._plan.refill > 0
+
     def workers(self) -> tuple[int, int]:
         """As `Executor.workers`."""
         if self._polls is None:
@@ -85,6 +90,8 @@ class Deployment:
         self._start(snapshot)
 
     def proceed(self, seconds: float) -> Stretch:
+        if self.leaves_points_under_way and self._observer.should_halt():
+            return self._finish_points_under_way()
         if self._placement.has_grown() and self._has_begun and time.monotonic() > self._next_spread:
             began = time.monotonic()
             self._start(self.snapshot())
@@ -119,6 +126,15 @@ class Deployment:
         assert self._polls is not None
         return self._polls
 
+    def _finish_points_under_way(self) -> Stretch:
+        """A stretch in which no evaluation begins, since the actors hear of the halt before it."""
+        with self._recovering():
+            self._current_polls.halt = True
+            self._current_polls.collect()
+            stretch: Stretch = self._await(self._coordinator.handle.proceed.remote(0.0))
+            self._current_polls.collect()
+            return stretch
+
     def _start(self, snapshot: Snapshot | None) -> None:
         self._redone_before, self._polls = self.redone_evals, None
         self._has_begun, self._busy = False, 0
@@ -127,7 +143,7 @@ class Deployment:
             actors = [actor for actor, _ in assigned]
             calls = [actor.handle.assign.remote(assignment) for actor, assignment in assigned]
             for actor, call in zip(actors, calls, strict=True):
-                _get_or_lose(call, actor, "a subswarm actor")
+                get_or_lose(call, actor, "a subswarm actor")
             self._subswarm_actors = len(actors)
             self._polls = Polls(actors, assigned[0][1].workers, self._observer.log)
             arguments = actors, self.capacity.demand.limit, snapshot, self._observer.log.recent()
@@ -137,17 +153,17 @@ class Deployment:
         """What a call to the coordinator returns."""
         polls = self._current_polls
         while True:
+            self._observer.tick()
             if not polls.halt and self._has_begun and self._observer.should_halt():
                 polls.halt = True
                 polls.send(to_all=True)
             elif polls.due:
                 self._poll()
             ready = finished([call, *polls.calls], _SECONDS_BETWEEN_LOOKS)
-            for each in ready:
-                if each != call:
-                    polls.receive(each)
-            if call in ready:
-                return _get_or_lose(call, self._coordinator, "the coordinator")
+            if call in ready:  # Before the polls, since it can say more about a loss.
+                return get_or_lose(call, self._coordinator, "the coordinator")
+            for poll in ready:
+                polls.receive(poll)
 
     def _poll(self) -> None:
         polls = self._current_polls
@@ -182,12 +198,11 @@ class Deployment:
             self._placement.load(self._plan, self._shipment)
             raise WorkersLost("the objective needs the CPUs that the run held") from None
         except WorkersLost as loss:
-            if not self._observer.should_halt():
+            if self._observer.should_halt():
+                self._collect_last_records()
+            else:
                 log.warning("Going back to the last snapshot, since %s", loss)
-                if self._polls is not None:
-                    self._polls.wind_down()
-                    if any(update.useful_workers for update in self._polls.latest.values()):
-                        loss.unlogged = len(self._polls.workers)
+                self._wind_down(loss)
                 self._placement.recheck()
             raise
         except BaseException:
@@ -195,15 +210,15 @@ class Deployment:
             raise
         self.idle = True
 
+    def _wind_down(self, loss: WorkersLost) -> None:
+        """Collect what the other actors had begun, and note how much the log can lack."""
+        if (polls := self._polls) is not None:
+            polls.wind_down(self._observer.tick)
+            worth_sending = any(update.useful_workers for update in polls.latest.values())
+            if polls.workers and worth_sending:
+                loss.was_logging, loss.most_unlogged = True, len(polls.workers)
+
     def _collect_last_records(self) -> None:
         if self._polls is not None:
-            self._polls.halt = True
             with contextlib.suppress(Exception):  # The first error is the one to report.
-                self._polls.collect(_SECONDS_FOR_LAST_RECORDS)
-
-
-def _get_or_lose(call: Any, actor: Remote, who: str) -> Any:
-    try:
-        return get(call, actor.node)
-    except ActorLost as loss:
-        raise WorkersLost(f"{who} was lost: {loss}", preempted=not loss.crashed) from None
+                self._polls.salvage(_SECONDS_FOR_LAST_RECORDS)

@@ -29,6 +29,10 @@ class _Attempt(Generic[Job]):
 class Dispatcher(Generic[Job]):
     """Has the calls to workers that are under way, for a subswarm actor's pieces or a study.
 
+    A worker may be shared, and then a job can die with it while it waits behind another's. So
+    before a job is tried again, an idle worker is *reserved* for it. The worker's answer shows that
+    it is alive and has nothing else to do. If it then crashes, the job is to blame.
+
     Args:
         call: Starts a job on a worker's handle, and returns Ray's reference to the call.
         on_retry: Hears of each job that a lost worker had begun.
@@ -45,10 +49,12 @@ class Dispatcher(Generic[Job]):
         self._open: dict[Any, tuple[Remote, _Attempt[Job]]] = {}  # By call, oldest first.
         self._calls_to: dict[int, list[Any]] = {}  # By worker, if it has any.
         self._retries: deque[_Attempt[Job]] = deque()
+        self._reserving: dict[Any, Remote] = {}  # By call to `reserve`.
+        self._reserved: set[int] = set()  # The workers that said yes in the last `collect`.
 
     @property
     def calls(self) -> list[Any]:
-        return list(self._open)
+        return [*self._open, *self._reserving]
 
     @property
     def busy_workers(self) -> int:
@@ -73,9 +79,7 @@ class Dispatcher(Generic[Job]):
         """Give each of these workers one more job: one to try again, or else the next new one."""
         for worker in workers:
             if self._retries:
-                # A worker that died while it was idle must not count against the job.
-                if worker.id not in self._calls_to and self._answers(worker):
-                    self._start(worker, self._retries.popleft())
+                self._retry_on(worker)
             elif (job := next(jobs, None)) is not None:
                 self._start(worker, _Attempt(job))
             else:
@@ -83,7 +87,11 @@ class Dispatcher(Generic[Job]):
 
     def collect(self, seconds: float) -> Iterator[tuple[Job, Any]]:
         """The jobs that end in this time, each with what it returned or with a `FatalJob`."""
+        self._reserved.clear()
         for call in finished(self.calls, seconds):
+            if call in self._reserving:
+                self._take_reservation(call)
+                continue
             if call not in self._open:  # Its worker has just been found dead.
                 continue
             worker, attempt = self._open[call]
@@ -103,12 +111,23 @@ class Dispatcher(Generic[Job]):
         self._open[call] = worker, attempt
         self._calls_to.setdefault(worker.id, []).append(call)
 
-    def _answers(self, worker: Remote) -> bool:
+    def _retry_on(self, worker: Remote) -> None:
+        """Start the next retry there, or else ask to. That may take as long as another's job."""
+        if worker.id in self._calls_to:
+            return
+        if worker.id in self._reserved:
+            self._reserved.remove(worker.id)
+            self._start(worker, self._retries.popleft())
+        elif all(each.id != worker.id for each in self._reserving.values()):
+            self._reserving[worker.handle.reserve.remote()] = worker
+
+    def _take_reservation(self, call: Any) -> None:
+        worker = self._reserving.pop(call)
         try:
-            get(worker.handle.node.remote())
+            if get(call):
+                self._reserved.add(worker.id)
         except ActorLost:
             self.lost.add(worker.id)
-        return worker.id not in self.lost
 
     def _take_back(self, worker: Remote, loss: ActorLost) -> Iterator[tuple[Job, FatalJob]]:
         """Queue a dead worker's jobs again. Only the one that it was on may be to blame."""

@@ -5,7 +5,7 @@ import heapq
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rayswarm.engine.evaluation.batch import PART_SECONDS, Batch, Halted, Part, evaluate_part
 from rayswarm.engine.evaluation.log import Records
@@ -13,6 +13,7 @@ from rayswarm.engine.ray.allocation import WorkerAllocation
 from rayswarm.engine.ray.calls import Remote, drain
 from rayswarm.engine.ray.dispatch import Dispatcher, FatalJob
 from rayswarm.engine.ray.pieces import Timing
+from rayswarm.engine.ray.thread_check import ThreadCheck
 from rayswarm.errors import RunError
 from rayswarm.numerics.arrays import Floats
 from rayswarm.problems.objective import Objective
@@ -28,7 +29,7 @@ class StatusUpdate(NamedTuple):
     """What a subswarm actor answers to the driver's poll."""
 
     records: Records | None  # Finished since the last poll.
-    redone: int  # Points that were lost with their workers since then.
+    redone: int  # Points that had to be evaluated again since then.
     lost_workers: set[int]
     busy: int  # The evaluations under way. 0 only if it has no request.
     useful_workers: int
@@ -62,7 +63,8 @@ class RayEvaluator:
         native: bool,
     ) -> None:
         self._objective, self._width = objective, width
-        self._may_evaluate, self._native = may_evaluate, native
+        self._has_resources, self._native = may_evaluate, native
+        self._thread_check = ThreadCheck()
         self._timing, self._warm = Timing(), False
         self._dispatcher = Dispatcher[_Piece](
             lambda worker, piece: worker.evaluate.remote(piece.points),
@@ -104,6 +106,10 @@ class RayEvaluator:
         )
 
     @property
+    def _may_evaluate(self) -> bool:
+        return self._has_resources and self._thread_check.allows_in_place
+
+    @property
     def needs_cpu(self) -> bool:
         """Whether it evaluates in this process when it has no more than one worker."""
         return self._native or (self._may_evaluate and self._timing.is_quick)
@@ -116,14 +122,16 @@ class RayEvaluator:
         points, done = batch.points, 0
         self._width = max(self._width, len(points))
         while done < len(points):
-            if self._halt:
+            # With `refill`, points of the last batch may be under way, and a halt waits for them.
+            if self._halt and not self._dispatcher.running:
                 raise Halted
             if not (self._native or self._is_quicker_in_place(len(points) - done)):
                 yield from self._on_workers(batch, done)
                 return
             part, error = evaluate_part(self._objective, points[done:], done, PART_SECONDS)
-            if _needed_the_main_thread(part, error):
-                self._may_evaluate = False
+            self._thread_check.saw_in_place(part, error)
+            if not (self._native or self._may_evaluate):  # Workers try these points again.
+                self._redone.append(len(part.fitness) + (error is not None))
                 continue
             if part.ends:
                 self._time(part, typical=self._warm)
@@ -152,7 +160,7 @@ class RayEvaluator:
         dispatcher, waiting = self._dispatcher, self._rows_to_send(batch, first)
         answered, errors = 0, dict[int, BaseException]()  # The errors by row.
         while waiting or dispatcher.unfinished:
-            stopping = self._halt or errors
+            stopping = self._halt or bool(errors)
             if not stopping:
                 self._send(batch, waiting)
             elif not self._awaits_row_before(min(errors, default=len(batch.points))):
@@ -165,26 +173,35 @@ class RayEvaluator:
             if satisfied and not ended:
                 return
             for piece, outcome in ended:
-                if piece.first is None:
-                    continue
-                if isinstance(outcome, FatalJob):
-                    errors[piece.first] = self._blame(piece, outcome)
-                    continue
-                part, error, warm = outcome
-                end = piece.first + len(part.fitness)
-                if part.ends:
-                    self._time(part, typical=warm)
+                if part := self._take_outcome(piece, outcome, waiting, errors):
                     answered += len(part.fitness)
-                    yield part._replace(rows=slice(piece.first, end))
-                if error is not None:
-                    errors[end] = error
-                elif len(part.fitness) < len(piece.points):  # It took long, and was handed back.
-                    heapq.heappush(waiting, (end, piece.first + len(piece.points)))
+                    yield part
         if errors:
             raise errors[min(errors)]
 
+    def _take_outcome(
+        self, piece: _Piece, outcome: Any, waiting: _Waiting, errors: dict[int, BaseException]
+    ) -> Part | None:
+        """A piece's results, if any. Its error goes to `errors`, and its rest back to `waiting`."""
+        if piece.first is None:
+            return None
+        if isinstance(outcome, FatalJob):
+            errors[piece.first] = self._blame(piece, outcome)
+            return None
+        part, error, warm = outcome
+        end = piece.first + len(part.fitness)
+        if error is not None:
+            errors[end] = error
+        elif len(part.fitness) < len(piece.points):  # It took long, and was handed back.
+            heapq.heappush(waiting, (end, piece.first + len(piece.points)))
+        if not part.ends:
+            return None
+        self._time(part, typical=warm)
+        self._thread_check.saw_on_worker(part)
+        return part._replace(rows=slice(piece.first, end))
+
     def _rows_to_send(self, batch: Batch, first: int) -> _Waiting:
-        """In `mode: async`, points of the last batch that are still under way are not resent."""
+        """With `refill`, points of the last batch that are still under way are not resent."""
         if not batch.enough:
             for piece in self._dispatcher.unfinished:
                 piece.first = None
@@ -231,11 +248,3 @@ def _cut(points: Floats, waiting: _Waiting, size: int) -> Iterator[_Piece]:
         if first + size < end:
             heapq.heappush(waiting, (first + size, end))
         yield _Piece(points[first : min(end, first + size)].copy(), first)
-
-
-def _needed_the_main_thread(part: Part, error: BaseException | None) -> bool:
-    """A worker evaluates in its main thread, as `signal.signal` needs. A subswarm actor cannot."""
-    if error is None and not part.failures:
-        return False
-    messages = [str(error), *(failure.message for failure in part.failures.values())]
-    return any("main thread" in message for message in messages)

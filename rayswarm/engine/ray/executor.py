@@ -68,6 +68,10 @@ class RayExecutor(Executor):
     def optima(self) -> tuple[Floats, Floats]:
         return self._deployed().optima()
 
+    @property
+    def leaves_points_under_way(self) -> bool:
+        return self._deployed().leaves_points_under_way
+
     def workers(self) -> tuple[int, int]:
         return self._deployment.workers() if self._deployment else (0, 0)
 
@@ -81,14 +85,18 @@ class RayExecutor(Executor):
         deployment, connected = self._deployment, self._ray.is_initialized()
         self.redone_evals = deployment.redone_evals if deployment else 0
         self._plan = None
+        keeps_session = self._lasting and connected
+        # A private Ray takes its actors with it, even if it does not answer any more.
+        actors_end_with_ray = self._demand.private and not self._lasting
         try:
-            if deployment and not (self._lasting and deployment.idle and connected):
-                self._deployment = None
-                # A private Ray takes its actors with it, even if it does not answer any more.
-                if connected and (self._lasting or not self._demand.private):
-                    deployment.close()
+            if deployment:
+                keeps_actors = keeps_session and deployment.idle
+                if not keeps_actors:
+                    self._deployment = None
+                    if connected and not actors_end_with_ray:
+                        deployment.close()
         finally:
-            if self._session is not None and not (self._lasting and connected):
+            if self._session is not None and not keeps_session:
                 ended, self._session = self._session, None
                 ended.close()
 

@@ -2,9 +2,10 @@
 
 import math
 import time
+from collections.abc import Callable
 from typing import Any
 
-from rayswarm.engine.ray.calls import ActorLost, Remote, finished, get
+from rayswarm.engine.ray.calls import ActorLost, Remote, finished, get, get_or_lose
 from rayswarm.engine.ray.evaluator import StatusUpdate
 from rayswarm.engine.storage.evaluation_log import EvaluationLog
 
@@ -16,6 +17,8 @@ _SECONDS_PER_ACTOR = 0.002
 
 class Polls:
     """Polls each subswarm actor, and puts the records that it hands over in the log.
+
+    A poll that fails raises `WorkersLost`. Its actor may be alive, but its records may be gone.
 
     Attributes:
         halt: Set it to have the actors begin no further evaluation.
@@ -30,7 +33,7 @@ class Polls:
         self.redone = 0
         self._actors, self._log = {actor.id: actor for actor in actors}, log
         self._told = [worker.id for worker in workers]
-        self._open: dict[Any, int] = {}  # The actor of each call.
+        self._open: dict[Any, Remote] = {}  # The actor of each call.
         self._interval = max(_SECONDS_BETWEEN_POLLS, len(actors) * _SECONDS_PER_ACTOR)
         self._sent_at = time.monotonic()
 
@@ -46,38 +49,53 @@ class Polls:
         """An actor that has yet to answer is skipped, unless there is something to tell it."""
         ids = [worker.id for worker in self.workers]
         workers = None if ids == self._told else self.workers
-        silent = set() if to_all or workers is not None else set(self._open.values())
+        has_news = to_all or workers is not None
+        silent = set() if has_news else {actor.id for actor in self._open.values()}
         for actor in self._actors.values():
             if actor.id not in silent:
-                self._open[actor.handle.poll.remote(self.halt, workers)] = actor.id
+                self._open[actor.handle.poll.remote(self.halt, workers)] = actor
         self._told, self._sent_at = ids, time.monotonic()
 
     def receive(self, call: Any) -> None:
         """Take in one of the `calls`, which has finished."""
         actor = self._open.pop(call)
-        try:
-            update: StatusUpdate = get(call)
-        except ActorLost:  # The coordinator finds that out too, and the run goes back.
-            self._actors.pop(actor, None)
-            self.latest.pop(actor, None)
-            return
-        self.latest[actor] = update._replace(records=None)
-        self.redone += update.redone
-        if update.records is not None:
-            self._log.add(update.records)
+        self._take_in(actor, get_or_lose(call, actor, "a subswarm actor"))
 
-    def collect(self, seconds: float = math.inf) -> None:
-        """Poll every actor now, and wait this long at most for all the answers."""
+    def collect(self) -> None:
+        """Poll every actor now, and wait for all the answers."""
+        self._poll_all(self.receive, math.inf)
+
+    def salvage(self, seconds: float = math.inf) -> None:
+        """After a failure: halt the actors, and collect from those that answer in this time."""
+        self.halt = True
+        self._poll_all(self._receive_or_give_up, seconds)
+
+    def wind_down(self, tick: Callable[[], None]) -> None:
+        """`salvage` until the actors have finished the evaluations that they had begun."""
+        self.salvage()
+        while any(update.busy for update in self.latest.values()):
+            tick()
+            time.sleep(_SECONDS_BETWEEN_POLLS / 3)
+            self.salvage()
+
+    def _poll_all(self, receive: Callable[[Any], None], seconds: float) -> None:
         deadline = time.monotonic() + seconds
         self.send(to_all=True)
         while self._open and time.monotonic() < deadline:
             for call in finished(self.calls, _SECONDS_BETWEEN_POLLS):
-                self.receive(call)
+                receive(call)
 
-    def wind_down(self) -> None:
-        """Halt the actors, and collect the evaluations that they had begun."""
-        self.halt = True
-        self.collect()
-        while any(update.busy for update in self.latest.values()):
-            time.sleep(_SECONDS_BETWEEN_POLLS / 3)
-            self.collect()
+    def _receive_or_give_up(self, call: Any) -> None:
+        actor = self._open.pop(call)
+        try:
+            self._take_in(actor, get(call))
+        except ActorLost:
+            self._actors.pop(actor.id, None)
+            self.latest.pop(actor.id, None)
+
+    def _take_in(self, actor: Remote, update: StatusUpdate) -> None:
+        if actor.id in self._actors:  # One that was given up must not be waited for.
+            self.latest[actor.id] = update._replace(records=None)
+        self.redone += update.redone
+        if update.records is not None:
+            self._log.add(update.records)

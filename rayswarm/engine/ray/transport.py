@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from rayswarm.engine.executor import WorkersLost
 from rayswarm.engine.plan import Plan
 from rayswarm.engine.ray.allocation import WorkerAllocation, allocate
-from rayswarm.engine.ray.calls import ActorLost, Remote, finished, get
+from rayswarm.engine.ray.calls import Remote, finished, get_or_lose
 from rayswarm.engine.search.messages import Report, Request
 
 
@@ -52,11 +51,7 @@ class ActorTransport:
 
     def _report_of(self, call: Any) -> Report:
         actor = self._actor_of[self._open.pop(call).group]
-        try:
-            report, in_place = get(call, self._actors[actor].node)
-        except ActorLost as loss:
-            cause = f"a subswarm actor was lost: {loss}"
-            raise WorkersLost(cause, preempted=not loss.crashed) from None
+        report, in_place = get_or_lose(call, self._actors[actor], "a subswarm actor")
         if report.totals.iteration >= 0:
             self._widths[report.group] = report.totals.width
         if in_place:

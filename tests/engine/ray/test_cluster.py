@@ -16,7 +16,7 @@ import ray
 from ray.autoscaler.v2.sdk import get_cluster_status
 
 import rayswarm
-from rayswarm.engine import driver
+from rayswarm.engine import losses
 from rayswarm.engine.ray import dispatch
 from rayswarm.engine.ray.session import session
 from rayswarm.engine.ray.tasks import map_unordered
@@ -231,7 +231,7 @@ def test_all_survive_a_lost_coordinator_a_dead_node_and_a_cut_link(
     steps = {
         30: lambda: os.kill(actors("Coordinator")[0][0], signal.SIGKILL),
         # From here on, a loss that is held against the run would end it.
-        60: lambda: monkeypatch.setattr(driver, "_MOST_LOSSES_IN_A_ROW", 1),
+        60: lambda: monkeypatch.setattr(losses, "MOST_IN_A_ROW", 1),
         70: lambda: damage("kill", 1),
         110: lambda: damage("cut", 2),
         170: lambda: forget(tmp_path),

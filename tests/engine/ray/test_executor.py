@@ -8,6 +8,7 @@ import pytest
 import ray
 
 import rayswarm
+from rayswarm.engine.driver import Driver
 from rayswarm.errors import RunError
 
 pytestmark = pytest.mark.usefixtures("ray_session")
@@ -182,3 +183,20 @@ def test_a_run_inside_the_objective_of_another(inner, assert_same):
     options = {"algorithm": ONE_SWARM, "seed": 1, "max_evals": 2}
     expected = rayswarm.minimize(least, BOUNDS, ("local",), executor="local", **options)
     assert_same(rayswarm.minimize(least, BOUNDS, (inner,), **options), expected)
+
+
+def test_the_displays_go_on_while_a_halted_run_waits_for_a_point(tmp_path, monkeypatch):
+    def slow(x):
+        (tmp_path / "begun").touch()
+        while not (tmp_path / "shown").exists():
+            time.sleep(0.05)
+        return 0.0
+
+    def display(driver, state):
+        if driver._executor._deployment._polls.halt:
+            (tmp_path / "shown").touch()
+
+    monkeypatch.setattr(Driver, "_seconds_left", lambda _: float(not any(tmp_path.iterdir())))
+    monkeypatch.setattr(Driver, "_display", display)
+    result = rayswarm.minimize(slow, BOUNDS, algorithm=ONE_SWARM)
+    assert result.message == "reached max_time"

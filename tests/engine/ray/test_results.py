@@ -1,6 +1,8 @@
 """Ray gives the local result, bit for bit. The tests share their actors, to be quick."""
 
+import asyncio
 import os
+import threading
 import time
 
 import numba
@@ -8,6 +10,7 @@ import numpy as np
 import pytest
 
 import rayswarm
+from rayswarm.engine.driver import Driver
 from rayswarm.engine.ray.executor import RayExecutor
 from tests import released
 from tests.released import DIGESTS, digest
@@ -130,6 +133,55 @@ def test_an_asynchronous_run_does_not_wait_for_a_straggler(executor, tmp_path):
     result = rayswarm.minimize(uneven, BOUNDS, executor=executor, **options)
     assert (tmp_path / "overtaken").exists()
     assert result.nfev == (tmp_path / "calls").stat().st_size == 40
+
+
+@pytest.mark.parametrize("between_stretches", [False, True])
+def test_max_time_waits_for_the_points_that_refill_left_under_way(
+    executor, tmp_path, monkeypatch, between_stretches
+):
+    def straggling(x):
+        with open(tmp_path / "calls", "ab", buffering=0) as calls:
+            calls.write(b".")
+            straggles = calls.tell() == 6
+        while straggles and not (tmp_path / "waited for").exists():
+            time.sleep(0.05)
+        time.sleep(0.2)
+        return (x * x).sum()
+
+    def note_the_time(so_far):
+        if so_far.nfev >= 7:
+            (tmp_path / "time is up").touch()
+
+    def seconds_left(driver):
+        if not between_stretches:
+            note_the_time(driver.so_far())
+        if not (tmp_path / "time is up").exists():
+            return 1e9
+        if driver._executor._deployment._polls.halt:
+            (tmp_path / "waited for").touch()
+        return 0.0
+
+    monkeypatch.setattr(Driver, "_seconds_left", seconds_left)
+    options = {"parallel": 2, "mode": "async", "max_evals": 100, "callback": note_the_time}
+    try:
+        result = rayswarm.minimize(straggling, BOUNDS, executor=executor, **options)
+    finally:
+        (tmp_path / "waited for").touch()
+    assert result.message == "reached max_time"
+    assert result.nfev == (tmp_path / "calls").stat().st_size
+
+
+@pytest.mark.parametrize("on_error", ["raise", "skip"])
+@pytest.mark.parametrize("says_why", [True, False])
+def test_an_objective_that_needs_a_main_thread_stays_on_the_workers(compare, on_error, says_why):
+    def particular(x):
+        if threading.current_thread() is not threading.main_thread():
+            if says_why:
+                asyncio.get_event_loop()
+            raise LookupError("no session")
+        return float(x @ x)
+
+    compare(particular, BOUNDS, algorithm="pso", max_evals=300, on_error=on_error)
 
 
 def test_a_fast_objective_is_evaluated_where_its_subswarm_lives(executor, actors, tmp_path):
