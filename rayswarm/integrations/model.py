@@ -90,7 +90,8 @@ class Model:
         """A search whose archive holds these trials."""
         if len(finished) < self._finished:  # They are not those that it has learned from.
             self._reset()
-        # A worker may live for one trial only, and must not spend that on a restart.
+        # A new model knows of no earlier restart, so old trials can look converged to it. It may
+        # not restart in its first batch, or a worker that lives for one trial would only do that.
         restarting = self._finished > 0
         box = coordinates.box
         self._state = Search.new_state(box) | self._state | Archive.new_state(box.dim)
@@ -102,7 +103,7 @@ class Model:
         search.archive.restart()
         search.archive.add(points[~earlier], fitness[~earlier])
 
-        # The search takes one step for itself.
+        # Each batch of new trials is worth one training step. `propose` takes the last of them.
         if (steps := (len(finished) - self._finished) // _BATCH - 1) > 0:
             search.train(min(steps, _MOST_STEPS))
         self._finished = len(finished)

@@ -6,12 +6,13 @@ from collections.abc import Callable, Mapping
 from itertools import pairwise
 from typing import Any
 
-from optuna.distributions import BaseDistribution, CategoricalDistribution
+from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
 from optuna.samplers import BaseSampler
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from rayswarm.errors import InputError
+from rayswarm.integrations.numbered import as_points, by_name, is_numbered
 from rayswarm.integrations.optuna_history import read_history, read_params
 from rayswarm.integrations.proposer import Proposer, read_seed, read_settings
 from rayswarm.integrations.trials import Parameter, Params
@@ -34,6 +35,14 @@ class OptunaSampler(BaseSampler):
     """
 
     def __init__(self, seed: int | None = None, *, max_evals: int = 200, **settings: Any) -> None:
+        self._x0: list[Mapping[str, Any]] = []
+        if all(map(is_numbered, as_points(settings.get("x0")))):
+            self._x0 = as_points(settings.pop("x0"))
+            warnings.warn(
+                "x0 goes by the places of the sorted names, and is read only once a trial has "
+                "completed; prefer study.enqueue_trial(params)",
+                stacklevel=2,
+            )
         _refuse_what_optuna_does(settings)
         if settings.pop("known", None) is not None:
             warnings.warn("known is not read here; call study.add_trials(trials)", stacklevel=2)
@@ -64,6 +73,9 @@ class OptunaSampler(BaseSampler):
         _refuse_several_objectives(study)
         if not search_space:
             return {}
+        is_enqueued = "fixed_params" in trial.system_attrs
+        if not is_enqueued and (start := self._take_x0(study)):
+            return _read_numbered(start, search_space)
         return self._sample(study, trial, search_space, Proposer.propose)
 
     def sample_independent(
@@ -97,10 +109,18 @@ class OptunaSampler(BaseSampler):
             self._proposed.setdefault(trial.number, {}).update(params)
         return {name: space[name].to_external_repr(float(params[name])) for name in space}
 
+    def _take_x0(self, study: Study) -> Mapping[str, Any] | None:
+        """The next point that this study has not been given."""
+        with self._lock:
+            if study.study_name != self._study:
+                self._turn_to(study.study_name)
+            return self._x0_left.pop(0) if self._x0_left else None
+
     def _turn_to(self, study: str | None) -> None:
         self._study = study
         self._proposer = Proposer(self._seed, self._settings)
         self._proposed: dict[int, Params] = {}
+        self._x0_left = list(self._x0)
 
 
 def _refuse_what_optuna_does(settings: dict[str, Any]) -> None:
@@ -109,9 +129,18 @@ def _refuse_what_optuna_does(settings: dict[str, Any]) -> None:
             "constraints_func is not a setting here; call trial.set_constraint(name, value) in "
             "the objective"
         )
-    start = settings.get("x0")
-    if any(isinstance(each, Mapping) for each in (start if isinstance(start, list) else [start])):
+    if any(isinstance(each, Mapping) for each in as_points(settings.get("x0"))):
         raise InputError("x0 takes no names here; call study.enqueue_trial(params)")
+
+
+def _read_numbered(point: Mapping[str, Any], space: Distributions) -> dict[str, Any]:
+    params = by_name(point, sorted(space))
+    for name, distribution in space.items():
+        parameter = _parameter(distribution)
+        is_plain_integer = isinstance(distribution, IntDistribution) and distribution.step == 1
+        if not (parameter.is_choice or is_plain_integer):
+            params[name] = parameter.decode(params[name])
+    return params
 
 
 def _refuse_several_objectives(study: Study) -> None:

@@ -9,20 +9,21 @@ import numpy as np
 
 from rayswarm.errors import InputError
 from rayswarm.experiment.optimizer import Optimizer
-from rayswarm.integrations.algorithm import USUAL_BUDGET, Algorithm
 from rayswarm.integrations.model import Model
+from rayswarm.integrations.optimizer_feed import USUAL_BUDGET, OptimizerFeed
 from rayswarm.integrations.trials import Parameters, Params, Trial
 from rayswarm.numerics.random import new_stream
 
-# These two describe the study, and do not ask for another search.
-_PLAN = ("max_evals", "parallel")
-# These describe the variables, which are not known until the search begins.
+# Settings that only say how large the study is. Any other calls for an `Optimizer`.
+_STUDY_SIZE = ("max_evals", "parallel")
+# Settings that cannot be checked until the variables are known, when the search begins.
 _ABOUT_VARIABLES = ("x0", "known", "constraints", "integrality")
 # With more parameters than this, a model takes too many trials and too much time.
 _MOST_MODELLED = 100
-# In trials per parameter: the length from which `auto`'s portfolio ends nearer to a minimum than
-# the model does, and how many the model proposes first in such a study, since it starts faster.
-_LONG_STUDY, _HEAD_START = 150, 50
+# In a longer study, `auto`'s portfolio ends nearer to a minimum than the model does.
+_LONG_STUDY_TRIALS_PER_PARAMETER = 150
+# The model starts faster, so it proposes this many first even in a long study.
+_HEAD_START_TRIALS_PER_PARAMETER = 50
 
 
 class Proposer:
@@ -37,23 +38,30 @@ class Proposer:
     def __init__(self, seed: int, settings: dict[str, Any]) -> None:
         self.seed = seed
         self._models: dict[tuple[str, ...], Model] = {}
+        self._proposals = 0  # By this worker.
+        self.use_settings(settings)
+
+    def use_settings(self, settings: dict[str, Any]) -> None:
+        """The models keep what they have learned. An `Optimizer` begins again from the trials."""
         self._settings = settings
-        self._algorithm = Algorithm(settings)
-        self._portfolio: Algorithm | None = None  # For a long study.
-        self._proposals = 0
+        self._requested = OptimizerFeed(settings)
+        self._portfolio: OptimizerFeed | None = None  # For a long study.
 
     @property
     def stopped(self) -> bool:
         """Whether a stop rule among the settings has ended the search."""
-        return self._algorithm.stopped
+        return self._requested.stopped
 
     def propose(
         self, number: int, parameters: Parameters, trials: list[Trial], fixed: Params
     ) -> Params:
         """Values for the parameters that every trial has. Those in `fixed` are already decided."""
-        if not fixed and (algorithm := self._algorithm_for(number, parameters, trials)):
+        if fixed:
+            return self.complete(number, parameters, trials, fixed)
+        self._proposals += 1
+        if feed := self._feed_for(number, parameters, trials):
             seed = int(new_stream(self.seed, number)[0])
-            if params := algorithm.ask(number, parameters, trials, seed):
+            if params := feed.ask(number, parameters, trials, seed):
                 return params
         return self.complete(number, parameters, trials, fixed)
 
@@ -68,25 +76,26 @@ class Proposer:
         stream = new_stream(self.seed, number, len(fixed), *names)
         return self._models[names].propose(number, trials, fixed, stream)
 
-    def _algorithm_for(
+    def _feed_for(
         self, number: int, parameters: Parameters, trials: list[Trial]
-    ) -> Algorithm | None:
+    ) -> OptimizerFeed | None:
         """The one that goes first in this trial, if any."""
         dim = len(parameters)
         if _needs_optimizer(self._settings) or dim > _MOST_MODELLED:
-            return self._algorithm
+            return self._requested
+        length = max(self._settings.get("max_evals", 0), number)
+        if length <= _LONG_STUDY_TRIALS_PER_PARAMETER * dim:
+            return None
         # A portfolio begins with random points, and a short-lived worker would get no others.
         # So the head start is counted in this worker's own trials.
-        self._proposals += 1
-        length = max(self._settings.get("max_evals", 0), number)
-        if length <= _LONG_STUDY * dim or self._proposals <= _HEAD_START * dim:
+        if self._proposals <= _HEAD_START_TRIALS_PER_PARAMETER * dim:
             return None
         if any(trial.is_infeasible for trial in trials):  # Only the model can rank those.
             return None
         if self._portfolio is None:
             # With less than `length` left to plan for, `auto` would choose the model again.
             plan = {"max_evals": number + length, "cache": True}
-            self._portfolio = Algorithm(self._settings | plan)
+            self._portfolio = OptimizerFeed(self._settings | plan)
         return self._portfolio
 
 
@@ -104,11 +113,12 @@ def read_seed(seed: Any) -> int:
 def read_settings(settings: dict[str, Any]) -> dict[str, Any]:
     """Check the search settings now, before a trial is paid for, and drop those that are None."""
     settings = {name: value for name, value in settings.items() if value is not None}
-    for name in _PLAN:
+    for name in _STUDY_SIZE:
         count = settings.get(name, 1)
         if not _is_whole(count) or count < 1:
             raise InputError(f"{name} must be a whole number from 1 up, not {count!r:.60}")
     if settings.pop("sense", "min") != "min":
+        # The search would run against the study, and the trial reported as best be its worst.
         raise InputError("to maximize, give Optuna a direction or Tune a mode, and drop sense")
     for name in _ABOUT_VARIABLES:
         if name in settings:
@@ -132,6 +142,6 @@ def _is_whole(number: Any) -> bool:
 def _needs_optimizer(settings: dict[str, Any]) -> bool:
     defaults = {"algorithm": "auto", "mode": "sync", "noisy": False}
     return any(
-        name not in _PLAN and (name not in defaults or value != defaults[name])
+        name not in _STUDY_SIZE and (name not in defaults or value != defaults[name])
         for name, value in settings.items()
     )

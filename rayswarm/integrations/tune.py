@@ -13,8 +13,9 @@ from ray.tune.utils import flatten_dict, unflattened_lookup
 from ray.tune.utils.util import unflatten_dict
 
 from rayswarm.errors import InputError
+from rayswarm.integrations.numbered import as_points, by_name, is_numbered
 from rayswarm.integrations.proposer import Proposer, read_seed, read_settings
-from rayswarm.integrations.trials import Params, Trial
+from rayswarm.integrations.trials import Params, Trial, encode
 from rayswarm.integrations.tune_space import (
     config_of,
     count_configs,
@@ -87,11 +88,11 @@ class TuneSearcher(Searcher):
                 self._space, self._first = space, first
         self._metric, self._mode, self._run_start = metric, mode, len(self._trials)
         if 0 < (samples := spec.get("num_samples") or 0) < _ENDLESS:
-            self._plan["max_evals"] = len(self._trials) + samples
+            self._plan_for("max_evals", len(self._trials) + samples)
         return True
 
     def set_max_concurrency(self, max_concurrent: int) -> bool:
-        self._plan["parallel"] = max_concurrent
+        self._plan_for("parallel", max_concurrent)
         return False  # Tune keeps the limit itself.
 
     def suggest(self, trial_id: str) -> Any:
@@ -104,7 +105,7 @@ class TuneSearcher(Searcher):
         if self._all_tried():
             return Searcher.FINISHED
         if self._proposer is None:
-            self._proposer = Proposer(self._seed, self._plan | self._settings)
+            self._proposer = Proposer(self._seed, self._search_settings())
         params = self._propose(self._proposer, len(self._trials))
         if self._proposer.stopped:
             return Searcher.FINISHED
@@ -131,13 +132,28 @@ class TuneSearcher(Searcher):
     def restore(self, checkpoint_path: str) -> None:
         self.__setstate__(cloudpickle.loads(Path(checkpoint_path).read_bytes()))
 
+    def _plan_for(self, setting: str, count: int) -> None:
+        has_changed = self._plan.get(setting) != count and setting not in self._settings
+        self._plan[setting] = count
+        if has_changed and self._proposer is not None:
+            self._proposer.use_settings(self._search_settings())
+
+    def _search_settings(self) -> dict[str, Any]:
+        settings, space = self._plan | self._settings, self._space or {}
+        match settings.get("known"):
+            case [[*points], values] if points and all(map(is_numbered, points)):
+                parameters = parameters_of(space, {})
+                codes = [encode(_read_config(point, space), parameters) for point in points]
+                settings["known"] = codes, values
+        return settings
+
     def _check(self, space: dict[str, Any]) -> list[Params]:
         """Refuse a space that cannot be searched, and read the first configs as points of it."""
         count_configs(space)
         if not parameters_of(space, {}):
             raise InputError("the param_space has nothing to search, such as tune.uniform")
         try:
-            return [params_of(space, _nested(config, space)) for config in self._first_configs]
+            return [_read_config(config, space) for config in self._first_configs]
         except InputError as error:
             raise InputError(f"in points_to_evaluate, {error}") from None
 
@@ -191,12 +207,27 @@ class TuneSearcher(Searcher):
 
 def _as_configs(given: Any) -> list[Mapping[str, Any]] | None:
     """One config or several as a list, or None if it is something else."""
-    configs = list(given) if isinstance(given, list | tuple) else [given]
+    configs = as_points(given)
     return configs if all(isinstance(config, Mapping) for config in configs) else None
 
 
-def _nested(config: Mapping[str, Any], space: dict[str, Any]) -> dict[str, Any]:
-    """Tune's tables write a path as one key, such as `net/depth`."""
+def _read_config(config: Mapping[str, Any], space: dict[str, Any]) -> Params:
     if config.keys() <= space.keys():
-        return dict(config)
-    return unflatten_dict(dict(config))
+        return params_of(space, dict(config))
+    if is_numbered(config):
+        return _read_numbered(config, space)
+    # Tune's tables write a path as one key, such as `net/depth`.
+    return params_of(space, unflatten_dict(dict(config)))
+
+
+def _read_numbered(point: Mapping[str, Any], space: dict[str, Any]) -> Params:
+    warnings.warn(
+        'the keys "0", "1" and so on are taken as places in the param_space; prefer the names',
+        stacklevel=2,
+    )
+    parameters = parameters_of(space, {})
+    params: Params = {}
+    for name, given in by_name(point, parameters).items():
+        value = given if parameters[name].is_choice else parameters[name].decode(given)
+        params |= params_of(unflattened_lookup(name, space), value, name)
+    return params

@@ -124,3 +124,14 @@ def test_a_study_outlasts_the_run_in_its_directory(tmp_path):
         study = searched(bowl, 20, max_evals=8, out=tmp_path)
     assert len(set(points(study))) == 20
     assert rayswarm.load(tmp_path).nfev == 7  # The model proposed the first trial.
+
+
+def test_x0_may_go_by_the_places_of_the_names_as_in_the_first_release():
+    def mixed(trial):
+        whole = trial.suggest_int("n", 3, 9) + trial.suggest_int("s", 10, 50, step=10)
+        return trial.suggest_float("x", 0, 1) + whole + len(trial.suggest_categorical("k", "ab"))
+
+    with pytest.warns(UserWarning, match="enqueue_trial"):
+        study = searched(mixed, 3, x0={"0": "b", "1": 5, "2": 2, "3": 0.25})
+    assert study.trials[1].params == {"x": 0.25, "n": 5, "s": 30, "k": "b"}
+    assert study.trials[2].params != study.trials[1].params

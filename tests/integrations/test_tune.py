@@ -206,3 +206,23 @@ def test_a_real_run_with_parallel_trials_and_failures_is_restored_and_goes_on(
     configs = [trial.config for trial in results._experiment_analysis.trials]
     assert len(configs) == len(set(map(str, configs))) == 8
     assert results.num_errors == sum(config["kind"] == "c" for config in configs) > 0
+
+
+def test_a_second_run_plans_for_its_own_budget():
+    search, space = rayswarm.integrations.TuneSearcher(1, algorithm="pso"), {"x": SPACE["rate"]}
+    run(search, space, lambda config: config["x"], 4)
+    run(search, space, lambda config: config["x"], 30)
+    assert search._proposer._requested._optimizer.result().nfev > 20
+
+
+@pytest.mark.filterwarnings("ignore:known is read only")
+def test_x0_and_known_may_go_by_places_as_in_the_first_release():
+    point = {"0": 0.003, "1": 2, "2": 3, "3": "c"}
+    with pytest.warns(UserWarning, match="prefer the names"):
+        config = searcher(x0=point).suggest("0")
+    assert config == {"rate": 0.003, "net": {"depth": 2, "width": 24, "bias": True}, "kind": "c"}
+    search = searcher(known=([point], [-5.0]), algorithm="pso")
+    with pytest.warns(UserWarning, match="prefer the names"):
+        search.suggest("0")
+    best = search._proposer._requested._optimizer.result()
+    assert (best.fun, best.params["net/width"], best.params["kind"]) == (-5, 3, 2)

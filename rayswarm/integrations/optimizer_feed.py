@@ -11,7 +11,7 @@ from rayswarm.integrations.trials import Parameters, Params, Trial, decode, enco
 USUAL_BUDGET = 200
 
 
-class Algorithm:
+class OptimizerFeed:
     """Runs an `Optimizer` beside a list of trials, and hands out its points while it has any.
 
     When its budget is spent or its parameters change, it begins again from the finished trials.
