@@ -189,14 +189,14 @@ class Plan:
     @property
     def sees_evaluations(self) -> bool:
         """Whether every point must pass through Python, even to a compiled objective."""
-        return self.record_evaluations or self.has_archive or self.known is not None
+        return self.record_evaluations or self.shares_points or self.known is not None
 
     @cached_property
     def has_learners(self) -> bool:
         return any(rule.learns for rule in self.algorithm.swarms)
 
     @cached_property
-    def has_archive(self) -> bool:
+    def shares_points(self) -> bool:
         """Whether subswarms hear of each other's points, which they do after every iteration."""
         return self.cache or (self.has_learners and len(self.sizes) > 1)
 

@@ -1,4 +1,7 @@
-"""The keys under which a snapshot is stored. They never change, whatever a field is called."""
+"""The stored keys of the records in a snapshot, which stay the same when a field is renamed.
+
+The snapshot's other keys are written out in the `snapshot` methods of `Coordinator` and its parts.
+"""
 
 from collections.abc import Mapping
 from typing import Any

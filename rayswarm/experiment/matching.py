@@ -25,31 +25,36 @@ class Matcher:
         found: list[Question | None] = []
         for point in points:
             equal = [each for each in self._evaluator.questions_at(point) if each not in taken]
-            found.append(min(equal, key=_turn, default=None))
+            found.append(min(equal, key=_asking_order, default=None))
             taken.update(filter(None, found[-1:]))
         if all(found):
             return found
 
-        left = sorted(set(self._evaluator.questions()) - taken, key=_turn)
+        left = sorted(set(self._evaluator.questions()) - taken, key=_asking_order)
         asked = np.array([question.point for question in left])
-        is_out = np.array([question.may_be_out for question in left], bool)
+        handed_out = np.array([question.may_be_out for question in left], bool)
         is_free = np.ones(len(left), bool)
         for at, point in enumerate(points):
             if found[at] is None and is_free.any():
-                row = self._nearest(point, asked, is_free, is_out)
+                row = self._nearest(point, asked, is_free, handed_out)
                 if row is None:
-                    row = self._by_exchange(point, asked, is_free & is_out)
+                    row = self._by_exchange(point, asked, is_free & handed_out)
                 if row is not None:
                     found[at], is_free[row] = left[row], False
                     self._rounded.append((point, asked[row].copy()))
         return found
 
     def _nearest(
-        self, point: Floats, asked: Floats, is_free: np.ndarray, is_out: np.ndarray
+        self, point: Floats, asked: Floats, is_free: np.ndarray, handed_out: np.ndarray
     ) -> int | None:
-        """The row of `asked` that the point stands for. Nobody can have rounded one that is in."""
+        """The row of `asked` that the point stands for.
+
+        The caller can have rounded only a point that was handed out. Any other must be the same.
+        """
         rounding = self._rounding
-        fits = np.where(is_out, rounding.is_rounded(point, asked), rounding.is_same(point, asked))
+        fits = np.where(
+            handed_out, rounding.is_rounded(point, asked), rounding.is_same(point, asked)
+        )
         rows = np.flatnonzero(fits & is_free)
         if not len(rows):
             return None
@@ -61,7 +66,8 @@ class Matcher:
         """The question that an earlier point left open by taking this one's.
 
         0.1 can be 0.104 or 0.13, depending on how it was rounded. If it was matched with the
-        second, 0.13 finds its own question gone, and gets the first.
+        second, 0.13 finds its own question gone, and gets the first. This is the search for an
+        augmenting path in bipartite matching, with the earlier matches as its steps.
         """
         if not (self._rounded and is_open.any()):
             return None
@@ -77,6 +83,6 @@ class Matcher:
         return None
 
 
-def _turn(question: Question) -> tuple[bool, float, int, int]:
+def _asking_order(question: Question) -> tuple[bool, float, int, int]:
     """Sorts questions as they were handed out, and then as they will be."""
     return question.asked_at is None, question.asked_at or 0.0, question.swarm, question.row

@@ -44,11 +44,15 @@ class Rounding:
         return self._is_within(told, asked, coarsest)
 
     def has_six_digits(self, told: Floats, asked: Floats) -> Bools:
-        """Whether it is a rounding that kept at least so many."""
+        """Whether `told` is `asked` rounded to six significant digits or more."""
         return self._is_within(told, asked, np.zeros(len(told)))
 
     def is_coarse(self, told: Floats, asked: Floats) -> bool:
-        """Whether it has so few digits that it was set so, however near the one asked point is."""
+        """Whether `told` was rounded on purpose, as to an instrument's steps.
+
+        It was if every number that differs from `asked` has too few digits for text or single
+        precision to be the cause.
+        """
         moved = told != asked
         return bool((_largest_errors(told[moved]) > _DELIBERATE * self._ranges[moved]).all())
 

@@ -102,16 +102,13 @@ def read_points(points: Any, space: Space) -> Floats:
 def _where_measured(told: Floats, question: Question | None, space: Space) -> Floats:
     """The point inside the bounds to which a told value belongs."""
     rounding = Rounding(space)
-    if question is not None:
-        asked = question.point
-        if np.array_equal(told, asked):
-            return asked
-        if rounding.is_same(told, asked) and not rounding.is_coarse(told, asked):
-            return asked
-    point = np.clip(told, space.true_low, space.true_high)
-    if not (rounding.has_six_digits if question is None else rounding.is_rounded)(told, point):
+    if question is not None and _is_the_asked_point(told, question.point, rounding):
+        return question.point
+    # The bounds may be missed by a rounding: of any kind in an answer, and else only a fine one.
+    is_rounding_of = rounding.has_six_digits if question is None else rounding.is_rounded
+    if not is_rounding_of(told, np.clip(told, space.true_low, space.true_high)):
         _checked(told, space)
-    point = np.where(space.integrality, np.floor(point + 0.5), point)
+    point = _nearest_allowed(told, space)
     if not rounding.has_six_digits(told, point):
         warnings.warn(
             "a told point is outside the bounds, or not whole where it must be, and its value "
@@ -119,6 +116,19 @@ def _where_measured(told: Floats, question: Question | None, space: Space) -> Fl
             stacklevel=_CALLER,
         )
     return _reachable(point, space) if question is None else point
+
+
+def _is_the_asked_point(told: Floats, asked: Floats, rounding: Rounding) -> bool:
+    """Whether it is that point, but for digits that were lost on the way."""
+    if np.array_equal(told, asked):
+        return True
+    return bool(rounding.is_same(told, asked)) and not rounding.is_coarse(told, asked)
+
+
+def _nearest_allowed(told: Floats, space: Space) -> Floats:
+    """Inside the bounds, and whole where it must be."""
+    point = np.clip(told, space.true_low, space.true_high)
+    return np.where(space.integrality, np.floor(point + 0.5), point)
 
 
 def _reachable(points: Floats, space: Space) -> Floats:

@@ -71,7 +71,7 @@ _CONTROLS = {
     # The iteration in hand
     "until": int,
     "open": bool,
-    "failed": bool,  # The objective raised.
+    "failed": bool,  # Set before each call back into Python, and cleared if that goes well.
     "allowance": int,  # `evals` may reach this in the present call,
     "limit": int,  # and this in the present iteration.
     "planned": int,

@@ -14,7 +14,7 @@ from rayswarm.problems.objective import Objective
 # In place of a subswarm's number, for a point that the user gave.
 GIVEN = -1
 
-# Rows of `known_point_type`: what `known` gives, the cache holds and the archive passes on.
+# Rows of `known_point_type`: what `known` gives, the cache holds and `PointExchange` passes on.
 KnownPoints = NDArray[Any]
 
 
@@ -53,13 +53,13 @@ _Results = dict[bytes, tuple[float, ...]]
 class Cached:
     """An evaluator that answers known points for free, and passes the rest on to `inner`.
 
-    What a subswarm has evaluated, it knows at once. The others learn it when the archive
+    What a subswarm has evaluated, it knows at once. The others learn it when `PointExchange`
     broadcasts it, so it makes no difference which of them are in one process.
 
     Args:
         repeats: Answer repeated points too, and not only those that it is told to `remember`.
         in_turn: Subswarms never evaluate at the same time, so they know everything at once.
-        collects: Whether to keep the new points in `found`, for the archive.
+        collects: Whether to keep the new points in `found`, for `PointExchange`.
     """
 
     def __init__(self, inner: Evaluator, repeats: bool, in_turn: bool, collects: bool) -> None:

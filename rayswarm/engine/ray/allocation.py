@@ -6,22 +6,22 @@ from typing import NamedTuple, TypeVar
 
 Worker = TypeVar("Worker")
 
-# A stretch that covers less of a worker than this is not worth the wait behind its other user.
+# A slice that covers less of a worker than this is not worth the wait behind its other user.
 _LEAST_OVERLAP = 0.15
 
 
 class WorkerAllocation(NamedTuple):
-    """A stretch of the list of workers, from 0 for its start to 1 for its end.
+    """A slice of the list of workers, from 0 for its start to 1 for its end.
 
     The coordinator gives one out with each request. It need not know the workers for that, and the
-    stretch holds as they come and go.
+    slice holds as they come and go.
     """
 
     start: float = 0.0
     end: float = 1.0
 
     def among(self, workers: Sequence[Worker]) -> list[Worker]:
-        """The workers in the stretch. One that lies on its edge comes last, and serves two."""
+        """The workers in the slice. One that lies on its edge comes last, and serves two."""
         start, end = self.start * len(workers), self.end * len(workers)
         places = range(math.floor(start), min(math.ceil(end), len(workers)))
         overlaps = {place: min(end, place + 1) - max(start, place) for place in places}

@@ -7,7 +7,10 @@ from dataclasses import dataclass
 _SECONDS_PER_PIECE = 0.0003
 # A shorter piece is not worth a message. A longer one is too much to lose, or to wait for.
 _SHORTEST_PIECE, _LONGEST_PIECE = 10 * _SECONDS_PER_PIECE, 0.25
-_SHORTEST_TURN = 0.025  # Evening out less than this costs more in messages than it gains.
+_SHORTEST_SPLIT = 0.025  # Evening out fewer seconds costs more in messages than it gains.
+# A worker's share is cut into one more piece for each quarter of its expected time by which that
+# time varies (a standard deviation).
+_PIECES_PER_VARIATION = 4
 _QUICK_POINT = 0.15
 _MOST_UNTIMED_PIECES = 256
 
@@ -49,6 +52,11 @@ class Timing:
         if not self.mean:
             return max(1, math.ceil(waiting / _MOST_UNTIMED_PIECES))
         share = max(1, math.ceil(waiting / workers))
-        turns = 1 + int(4 * math.sqrt(self.variance / share) / self.mean + 0.5)
-        least = min(math.ceil(waiting / idle), int(_SHORTEST_TURN / self.mean))
-        return max(1, least, min(math.ceil(share / turns), int(_LONGEST_PIECE / self.mean)))
+        variation = math.sqrt(self.variance / share) / self.mean
+        pieces = 1 + int(_PIECES_PER_VARIATION * variation + 0.5)
+        wanted = math.ceil(share / pieces)
+        most = int(_LONGEST_PIECE / self.mean)
+        # A piece is worth its message, unless that would leave an idle worker with nothing.
+        least = min(int(_SHORTEST_SPLIT / self.mean), math.ceil(waiting / idle))
+        size = min(wanted, most)
+        return max(size, least, 1)

@@ -26,10 +26,11 @@ class _Member:
 
     handle: Any
     had_room: bool  # When it was asked for. If not, it may never start.
-    attempt: int  # The pool's try at starting actors that it belongs to. 0 once it has been ready.
+    attempt: int  # The pool's try at starting actors that it belongs to, from 1.
     wanted_on: str | None
     awaited: list[Any]
     node: str | None = None  # Known once its process runs.
+    has_been_ready: bool = False
     id: int = field(default_factory=itertools.count().__next__)
 
 
@@ -153,14 +154,17 @@ class ActorPool:
             answer = get(member.awaited.pop(0), member.node)
         except ActorLost as loss:
             self._dismiss(member)
-            if loss.crashed:  # Of the actors that were started together, all count as one.
+            if loss.crashed and not member.has_been_ready:
+                # Of the actors that were started together, all count as one.
                 self._failed_starts = max(self._failed_starts, member.attempt)
             if self._failed_starts >= _MOST_FAILED_STARTS:
                 raise RunError(f"workers keep dying as they start: {loss}") from None
             return
         member.node = member.node or answer  # The first call is always to `node`.
-        if member.attempt and not member.awaited:
-            self._failed_starts = member.attempt = 0
+        if member.awaited or member.has_been_ready:
+            return
+        member.has_been_ready = True
+        self._failed_starts = 0
 
     def _dismiss(self, member: _Member) -> None:
         self._members.remove(member)

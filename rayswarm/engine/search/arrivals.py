@@ -66,7 +66,7 @@ class Arrivals:
         members, (tickets, particles) = self._members, mail
         any_moved, any_own_rule = _survey(tickets)
         if any_moved:
-            members.make_room(tickets["target"][tickets["kind"] == MOVE])
+            members.ensure_free_rows(tickets["target"][tickets["kind"] == MOVE])
         rows = np.empty(len(tickets), np.int64)
         if any_own_rule:
             self._insert_with_own_rules(mail, functions, rows)

@@ -11,11 +11,11 @@ from rayswarm.engine.evaluation.cache import KnownPoints, keys_of
 from rayswarm.engine.evaluation.log import Records
 from rayswarm.engine.optima import merge_optima
 from rayswarm.engine.plan import Plan
-from rayswarm.engine.search.archive import EXHAUSTED, Archive
 from rayswarm.engine.search.group import SubswarmGroup
 from rayswarm.engine.search.groups import Groups
 from rayswarm.engine.search.inbox import Mail
 from rayswarm.engine.search.messages import Transport
+from rayswarm.engine.search.point_exchange import EXHAUSTED, PointExchange
 from rayswarm.engine.search.queries import Queries
 from rayswarm.engine.search.rounds import Rounds
 from rayswarm.engine.search.turns import Turns
@@ -76,7 +76,7 @@ class Coordinator:
         self._queries = Queries(groups, plan.objective.space.dim)
         self._turns = Turns(plan, groups, self._queries)
         self._rounds = Rounds(plan, groups, self._turns)
-        self._archive = Archive(plan, groups) if plan.has_archive else None
+        self._exchange = PointExchange(plan, groups) if plan.shares_points else None
         self._iteration = -1
         self._checked = False  # Whether the last round ended at a check of the stop rules.
         self._last_gain: tuple[Fitness, int] = NO_FITNESS, 0  # With its iteration.
@@ -133,8 +133,8 @@ class Coordinator:
         self._free_points.update(keys_of(known["point"]))
         for group in self._groups.every:
             self._groups.queue(group, SubswarmGroup.remember, known)
-        if self._archive:
-            self._archive.count_as_given(known)
+        if self._exchange:
+            self._exchange.count_as_given(known)
 
     def spent(self) -> int:
         """The evaluations made or under way."""
@@ -159,7 +159,7 @@ class Coordinator:
             "improvements": self._turns.improvements.snapshot(),
             "due": list(self._turns.due),
             "started": self._turns.started,
-            "archive": self._archive.snapshot() if self._archive else None,
+            "archive": self._exchange.snapshot() if self._exchange else None,
             "checked": self._checked,
             "last_gain": (*fitness, iteration),
         }
@@ -178,8 +178,8 @@ class Coordinator:
             view.state = unpack_state(state)
         turns.improvements.restore(snapshot["improvements"])
         turns.due, turns.started = list(snapshot["due"]), snapshot["started"]
-        if self._archive and snapshot["archive"]:
-            self._archive.restore(snapshot["archive"])
+        if self._exchange and snapshot["archive"]:
+            self._exchange.restore(snapshot["archive"])
         violation, value, iteration = snapshot["last_gain"]
         self._last_gain, self._checked = ((violation, value), iteration), snapshot["checked"]
         groups.flush()
@@ -197,8 +197,8 @@ class Coordinator:
                 groups.flush()
                 if self._has_first_values():  # A command has evaluated.
                     return None
-            if self._archive and (groups.leased or groups.found):  # A command has evaluated.
-                self._archive.broadcast(before)
+            if self._exchange and (groups.leased or groups.found):  # A command has evaluated.
+                self._exchange.broadcast(before)
             cost = self._rounds.most_evaluations()
             if groups.remaining < max(cost, 1):
                 groups.flush()  # Queued commands may bring back some of what they were given.
@@ -210,8 +210,8 @@ class Coordinator:
         self._iteration = min([totals.iteration for totals in groups.totals])
         if groups.halted:
             return None
-        if self._archive:
-            self._archive.broadcast(self._iteration)
+        if self._exchange:
+            self._exchange.broadcast(self._iteration)
         if self._check_every and self._iteration // self._check_every > before // self._check_every:
             self._check_progress()
         return None
@@ -228,7 +228,7 @@ class Coordinator:
         plan, now = self._plan, self._iteration
         length = max(self._round_length, _DELAYS_PER_ROUND * self._rounds.longest_delay)
         length = min(length, plan.longest_round or NEVER)
-        if self._archive or self._only_failures() or not plan.objective.schema.complete:
+        if self._exchange or self._only_failures() or not plan.objective.schema.complete:
             length = 1
         meeting = min(self._turns.next_meeting, self._rounds.next_meeting(now))
         until = min(now + length, plan.last_iteration, meeting)
@@ -291,7 +291,7 @@ class Coordinator:
             return ALL_FAILED
         if now >= 0 and len(self._free_points) >= plan.objective.space.count:
             return EXHAUSTED
-        if self._archive and now >= 0 and (stop := self._archive.reason_to_stop(now)):
+        if self._exchange and now >= 0 and (stop := self._exchange.reason_to_stop(now)):
             return stop
         if now >= plan.last_iteration:
             if plan.max_iter is not None:

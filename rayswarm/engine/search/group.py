@@ -80,10 +80,10 @@ class SubswarmGroup:
         self._logged = Logged(last, record, objective.outputs, plan.logs_everything, exact)
         self._first_values = UntilFirstValues(self._logged, len(objective.outputs))
         first: Evaluator = self._logged if objective.schema.complete else self._first_values
-        self._cached = Cached(first, plan.cache, plan.evaluates_in_turn, plan.has_archive)
+        self._cached = Cached(first, plan.cache, plan.evaluates_in_turn, plan.shares_points)
         if plan.known is not None and plan.estimator is None:  # A noisy run needs fresh samples.
             self._cached.remember(plan.known)
-        if plan.has_archive or plan.known is not None:
+        if plan.shares_points or plan.known is not None:
             first = self._cached
         return Screened(first, objective) if objective.schema.has_cheap else first
 

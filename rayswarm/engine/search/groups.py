@@ -46,7 +46,7 @@ class Groups:
         leased: What the calls that are queued or open may still spend.
         busy: The groups that have an open request.
         before_spending: Called before a call that may evaluate is queued.
-        improvements, found: From the reports, until `Improvements` and `Archive` take them.
+        improvements, found: From the reports, for `Improvements` and `PointExchange`.
     """
 
     def __init__(self, transport: Transport, max_evals: int) -> None:

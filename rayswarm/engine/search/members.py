@@ -90,7 +90,7 @@ class Members:
         objective = self._plan.objective
         return Particles.blank(count, objective.space.dim, len(objective.outputs))
 
-    def make_room(self, targets: Ints) -> None:
+    def ensure_free_rows(self, targets: Ints) -> None:
         """See that there is a free row for a newcomer to each of these subswarms."""
         self.expect_resize()
         arriving = np.bincount(targets - self.numbers.start, minlength=len(self.numbers))

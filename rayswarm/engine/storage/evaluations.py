@@ -102,8 +102,9 @@ def _has_more(path: Path, file: IO[bytes]) -> bool:
 
 def _tables(file: IO[bytes], state: RunState) -> Iterator[pa.Table]:
     """At least one, in an order that does not depend on which evaluation finished first."""
-    # The lowest iteration in each frame and in all that follow it.
     lowest = np.array([records.table["iteration"].min() for records, _ in frames(file)])
+    # For each frame, the lowest iteration in any later one. The rows of earlier iterations have
+    # all been read by then, so they can be sorted and written.
     to_come = np.append(np.minimum.accumulate(lowest[::-1])[::-1][1:], np.inf)
     objective = state.plan.objective
     row_type = record_type(objective.space.dim, len(objective.outputs))

@@ -152,16 +152,14 @@ def test_max_time_waits_for_the_points_that_refill_left_under_way(
         if so_far.nfev >= 7:
             (tmp_path / "time is up").touch()
 
-    def seconds_left(driver):
+    def tick(driver):
         if not between_stretches:
             note_the_time(driver.so_far())
-        if not (tmp_path / "time is up").exists():
-            return 1e9
         if driver._executor._deployment._polls.halt:
             (tmp_path / "waited for").touch()
-        return 0.0
 
-    monkeypatch.setattr(Driver, "_seconds_left", seconds_left)
+    monkeypatch.setattr(Driver, "tick", tick)
+    monkeypatch.setattr(Driver, "_seconds_left", lambda _: 1 - (tmp_path / "time is up").exists())
     options = {"parallel": 2, "mode": "async", "max_evals": 100, "callback": note_the_time}
     try:
         result = rayswarm.minimize(straggling, BOUNDS, executor=executor, **options)

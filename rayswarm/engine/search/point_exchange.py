@@ -1,4 +1,4 @@
-"""The points that a run has evaluated, for the cache and for rules that learn from them all."""
+"""Passes evaluated points between the groups, for the cache and for rules that learn from all."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ _MOST_IDLE_ITERATIONS = 1000
 EXHAUSTED = "every point has been evaluated"
 
 
-class Archive:
+class PointExchange:
     """Passes on what the groups have found, at moments that do not depend on timing."""
 
     def __init__(self, plan: Plan, groups: Groups) -> None:
