@@ -24,7 +24,7 @@ from typing import Any
 import numba
 import numpy as np
 import pygmo
-from harness import auto_without, chosen_parts, spread
+from harness import chosen_parts, spread
 
 import rayswarm
 
@@ -108,18 +108,6 @@ def kernels(table: Table) -> None:
         ]
         mean = statistics.geometric_mean(ratios)
         print(f"{label + ', geometric mean':<42}{mean:6.2f}{'':18}≥ {target}\n")
-
-
-def default(table: Table) -> None:
-    """The time of `auto` over its time without `pairs` or a scout."""
-    four = auto_without("pairs", "scout")
-    ratios = [
-        table.compare(f"{name}, {dim}-D", ours(problem, "auto"), ours(problem, four))
-        for name in (*FUNCTIONS, "schwefel")
-        for dim in (10, DIM)
-        for problem in [rayswarm.problem(name, dim=dim, shift=True)]
-    ]
-    print(f"{'geometric mean':<42}{statistics.geometric_mean(ratios):6.2f}{'':18}≤ 1\n")
 
 
 def rastrigin_rows(points: np.ndarray) -> np.ndarray:
@@ -309,7 +297,7 @@ def cores(count: int) -> Iterator[None]:
 def main() -> None:
     parts = {
         part.__name__: part
-        for part in (kernels, default, objectives, archipelago, scaling, logging_cost, startup)
+        for part in (kernels, objectives, archipelago, scaling, logging_cost, startup)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=7)

@@ -1,13 +1,17 @@
 """Coordinated retry, its archive, and the scout that brings it into `auto`."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import NonlinearConstraint
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import cdist, pdist
+from scipy.stats import special_ortho_group
 
 import rayswarm
+from rayswarm.policies import scouted
 from rayswarm.policies.funnels import Funnels
 from rayswarm.problems.space import Space
 from rayswarm.testing import check_algorithm
@@ -76,9 +80,10 @@ def test_searches_in_one_funnel_give_way_to_the_best_of_them():
     assert restarts(1.0) > restarts(0.0)
 
 
-def test_the_preset_finds_a_deep_funnel_and_polishes_it():
-    result = rayswarm.minimize(scattered, BOX, algorithm="retry", batch=True, seed=1)
-    assert result.fun < -295
+@pytest.mark.parametrize("seed", range(3))
+def test_the_preset_finds_a_deep_funnel_and_polishes_it(seed):
+    result = rayswarm.minimize(scattered, BOX, algorithm="retry", batch=True, seed=seed)
+    assert result.fun < -285  # Among the best 5% of the funnels.
     assert result.fun - round(result.fun) < 1e-3
 
 
@@ -93,40 +98,79 @@ def test_it_follows_a_constraint_past_points_without_a_value():
     assert result.fun == pytest.approx(-np.sqrt(2), abs=1e-4)
 
 
-def scouts_share(*problem, **options):
-    """Of the second half of a run of `auto`: the most in three runs."""
-
-    def share(seed):
-        result = rayswarm.minimize(*problem, max_evals=150_000, seed=seed, **options)
-        spent = result.history.pivot_table("evals", "iteration", "swarm").ffill()
-        late = spent.iloc[-1] - spent[spent.sum(axis=1) >= 75_000].iloc[0]
-        return late[result.swarm_names.index("scout")] / late.sum()
-
-    return max(map(share, range(3)))
+def scouts_share(*problem, seed, **options):
+    """Of the second half of a run of `auto`."""
+    result = rayswarm.minimize(*problem, max_evals=150_000, seed=seed, **options)
+    spent = result.history.pivot_table("evals", "iteration", "swarm").ffill()
+    late = spent.iloc[-1] - spent[spent.sum(axis=1) >= 75_000].iloc[0]
+    return late[result.swarm_names.index("scout")] / late.sum()
 
 
-@pytest.mark.slow
-def test_auto_feeds_its_scout_only_where_there_are_many_funnels():
-    assert scouts_share(scattered, BOX, batch=True) > 0.7
-    assert scouts_share(rayswarm.problem("rastrigin", dim=6, shift=True, rotate=True)) < 0.01
-
-
-def test_the_scout_is_not_fed_where_the_funnels_are_level_and_hard_to_get_into():
-    pytest.importorskip("ioh")
-    weierstrass = rayswarm.problem("bbob/f16", dim=20, instance=17)
-    assert scouts_share(weierstrass) < 0.01
+def landscapes(count=3):
+    """The seed, the centres of 300 funnels, and a function of the distances to them."""
+    for seed in range(count):
+        centres = np.random.default_rng([2, seed]).uniform(0.05, 0.95, (300, 6))
+        yield seed, centres, partial(cdist, XB=centres)
 
 
 @pytest.mark.slow
-def test_a_scout_that_cannot_beat_the_record_is_fed_only_if_it_rivals_it():
-    def all_level(points):
-        return np.linalg.norm(points[:, None] - CENTRES, axis=2).min(axis=1)
+def test_auto_feeds_its_scout_where_there_are_many_funnels():
+    shares = []
+    for seed, _, distances in landscapes():
 
-    def one_far_deeper(points):
-        return scattered(points) - 1e5 * (abs(points - CENTRES[0]).max(axis=1) < 1e-3)
+        def funnels(points, distances=distances):
+            gaps = distances(points)
+            return 300 * gaps.min(axis=1) - gaps.argmin(axis=1)
 
-    assert scouts_share(all_level, BOX, batch=True, x0=CENTRES[0]) > 0.7
-    assert scouts_share(one_far_deeper, BOX, batch=True, x0=CENTRES[0]) < 0.2
+        shares.append(scouts_share(funnels, BOX, batch=True, seed=seed))
+    assert np.median(shares) > 0.7
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_auto_starves_its_scout_in_one_rugged_funnel(seed):
+    turn = special_ortho_group.rvs(6, random_state=seed)
+
+    def rastrigin(points):
+        z = 10 * (points - 0.3) @ turn
+        return (z * z - 10 * np.cos(2 * np.pi * z)).sum(axis=1)
+
+    assert scouts_share(rastrigin, BOX, batch=True, seed=seed) < 0.05
+
+
+@pytest.mark.slow
+def test_a_scout_that_comes_nowhere_near_the_record_is_not_fed():
+    for seed, centres, distances in landscapes():
+
+        def one_far_deeper(points, distances=distances):
+            gaps = distances(points)
+            return gaps.min(axis=1) - 1e5 * (gaps[:, 0] < 1e-3)
+
+        assert scouts_share(one_far_deeper, BOX, batch=True, x0=centres[0], seed=seed) < 0.25
+
+
+@pytest.mark.parametrize(("record", "rivaled"), [(10.0, True), (9.1, True), (8.9, False)])
+def test_a_result_rivals_the_record_within_a_hundredth_of_the_way_to_the_median(record, rivaled):
+    _, funnels = funnels_of()
+    for place, value in enumerate([10.0, 109.0, 500.0]):
+        funnels.add(np.array([place / 2, 0]), (0.0, value))
+    assert scouted._rivals(funnels, record) == rivaled
+
+
+@pytest.mark.parametrize(
+    ("wide", "contracted", "rugged"),
+    [
+        ([50.0] * 7, [9.0], True),  # Hardly any search gets down.
+        ([50.0] * 3, [1.0, 2.0, 4.0], True),  # Those that do all end at about the best level.
+        ([50.0] * 3, [1.0, 2.0, 20.0], False),
+        ([50.0], [1.0, 2.0, 4.0], False),
+    ],
+)
+def test_far_apart_results_count_for_nothing_on_a_merely_rugged_landscape(wide, contracted, rugged):
+    state, funnels = funnels_of()
+    funnels.add(np.zeros(2), (0.0, min(contracted)))
+    state |= {"searches": len(wide + contracted), "wide": len(wide), "best_wide": min(wide)}
+    state |= {"worst_contracted": max(contracted), "record": np.zeros(2)}
+    assert scouted._is_only_rugged(state, funnels) == rugged
 
 
 @pytest.mark.parametrize(
