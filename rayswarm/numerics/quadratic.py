@@ -39,7 +39,7 @@ def constrained_step(
         return None
     # Where the Hessian is the identity, the answer is the allowed point nearest to the minimum.
     minimum = -product(root, gradient[free])
-    normals = np.concatenate([product(jacobian[:, free], root.T), root.T, -root.T])
+    normals = np.concatenate([product(jacobian[:, free], root.T), root.T, -root.T]).copy("C")
     misses = np.concatenate([excess, -high[free], low[free]])
     normals = np.ascontiguousarray(normals)
     lengths = np.sqrt(np.square(normals).sum(axis=1))
