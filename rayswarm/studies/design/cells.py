@@ -18,7 +18,7 @@ from rayswarm.plugins import load_reference
 from rayswarm.settings import SettingError
 from rayswarm.studies.analysis.single_run import optimum_of
 from rayswarm.studies.columns import COLUMNS
-from rayswarm.studies.design.fingerprint import fingerprint
+from rayswarm.studies.design.fingerprint import Fingerprint, fingerprint
 from rayswarm.studies.design.model import ProblemEntry, Study
 from rayswarm.studies.design.paths import (
     editable,
@@ -45,7 +45,7 @@ class Cell:
         swept: The value of each swept path that this algorithm has.
         target: The value that counts as a success. Unlike the plan's, it stops nothing.
         experiment: As JSON, without a seed.
-        key: Changes with anything that could change a trial's record.
+        fingerprint: Changes with anything that could change a trial's record.
     """
 
     problem: str
@@ -60,7 +60,7 @@ class Cell:
     measures: Measures
     experiment: str
     resources: dict[str, float] | None
-    key: str
+    fingerprint: Fingerprint
 
 
 def cells_of(study: Study, source: Mapping[str, Any], base_dir: Path) -> list[Cell]:
@@ -154,7 +154,7 @@ def _cell(
         measures=measures,
         experiment=json.dumps(record),
         resources=experiment.resources,
-        key=fingerprint(record, plan, target, measures),
+        fingerprint=fingerprint(record, plan, target, measures),
     )
 
 

@@ -4,20 +4,31 @@ import contextlib
 import functools
 import hashlib
 import inspect
+import itertools
 import json
 from collections.abc import Iterator
 from numbers import Number
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rayswarm.engine.plan import Plan
+from rayswarm.problems.named import ByName
+from rayswarm.problems.objective import Objective
+from rayswarm.problems.programs.program import Program
+
+
+class Fingerprint(NamedTuple):
+    """The key under which a cell's trials are stored."""
+
+    key: str
+    released_key: str  # That of trials from the first release, which left out `_further_pieces`.
 
 
 def fingerprint(
     record: dict[str, Any], plan: Plan, target: float | None, measures: dict[str, Any]
-) -> str:
+) -> Fingerprint:
     """A hash of an experiment and of the user's code in it.
 
     It does not follow that code's imports, nor the files that it reads.
@@ -28,7 +39,9 @@ def fingerprint(
     objective = plan.objective
     for path in objective.files:
         digest.update(Path(path).read_bytes())
-    functions = [objective.function, *(item.function for item in objective.constraints)]
+    functions: list[Any] = [objective.function]
+    outputs = itertools.count(1)  # A limited output has no code, so its number stands for it.
+    functions += [it.function if it.is_computed else next(outputs) for it in objective.constraints]
     for part in (*plan.algorithm.swarms, *plan.algorithm.policies):
         functions += [type(part), *(value for _, value in part if callable(value))]
     for thing in (*functions, objective.args, *measures.values()):
@@ -36,7 +49,21 @@ def fingerprint(
             digest.update(piece)
     for function in measures.values():  # Two in one file have the same source.
         digest.update(getattr(function, "__qualname__", "").encode())
-    return digest.hexdigest()[:20]
+    released_key = digest.hexdigest()[:20]
+    for piece in _further_pieces(objective):
+        digest.update(piece)
+    return Fingerprint(digest.hexdigest()[:20], released_key)
+
+
+def _further_pieces(objective: Objective) -> Iterator[bytes]:
+    """What no record shows: a program's input files, functions of a dict, and SciPy's limits."""
+    if isinstance(objective.function, Program):
+        yield objective.function.digest().encode()
+    for function in (objective.function, *(each.function for each in objective.constraints)):
+        if isinstance(function, ByName):
+            yield from _pieces(function.function)
+    for each in objective.constraints:
+        yield from _pieces([each.low, each.high, each.matrix, each.args])
 
 
 def _pieces(thing: Any, depth: int = 3) -> Iterator[bytes]:

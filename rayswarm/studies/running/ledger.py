@@ -44,11 +44,12 @@ class Ledger:
         ]
         self.journal = None if directory is None else Journal(directory)
         stored = {} if self.journal is None else self.journal.read()
-        self.records = {
-            trial: record
-            for trial in self.trials
-            if (record := stored.get((cells[trial.cell].key, trial.seed))) and not record["failure"]
-        }
+        self.records: dict[Trial, Record] = {}
+        for trial in self.trials:
+            key, released_key = cells[trial.cell].fingerprint
+            record = stored.get((key, trial.seed)) or stored.get((released_key, trial.seed))
+            if record and not record["failure"]:
+                self.records[trial] = record
         self.versions = library_versions()
         self.doubts = doubts_about(settings, cells)
         self.skipped, self.failed = len(self.records), 0
@@ -69,9 +70,8 @@ class Ledger:
 
     def add(self, finished: dict[Trial, Record]) -> None:
         if self.journal is not None:
-            self.journal.append(
-                {(self.cells[trial.cell].key, trial.seed): it for trial, it in finished.items()}
-            )
+            keys = [(self.cells[trial.cell].fingerprint.key, trial.seed) for trial in finished]
+            self.journal.append(dict(zip(keys, finished.values(), strict=True)))
         self.records |= finished
         self.failed += sum(bool(record["failure"]) for record in finished.values())
         if self.directory is not None and (now := time.monotonic()) >= self.table_due:

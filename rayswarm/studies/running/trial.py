@@ -42,13 +42,15 @@ def run_trial(plan: Plan, target: float | None, measures: Measures, seed: int) -
     began = time.perf_counter()
     try:
         DOUBTS.disabled = True  # The study has told them once.
-        outcome = replace(search(observed(plan, notes)), plan=plan)
+        outcome = search(observed(plan, notes))
     except (Exception, SystemExit) as error:
         return failed(error) | {"seconds": time.perf_counter() - began}
     finally:
         DOUBTS.disabled = False
     seconds = time.perf_counter() - began
 
+    # Without the observer, and with the outputs that the search has learned.
+    outcome = replace(outcome, plan=replace(outcome.plan, algorithm=plan.algorithm))
     timeline = timeline_of(outcome)
     evals, best = timeline.evals, timeline.best
     reached = evals[:0] if target is None else evals[best <= plan.sign * target]
