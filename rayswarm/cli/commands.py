@@ -72,6 +72,10 @@ def run(
     bounds: Annotated[
         tuple[float, float] | None, Option(metavar="LOW HIGH", help="Of every variable.")
     ] = None,
+    objectives: Annotated[
+        str | None,
+        Option(metavar="NAME[=max]", help="The output to optimize, if the problem has named ones."),
+    ] = None,
     max_evals: MaxEvals = None,
     max_time: MaxTime = None,
     target: Target = None,
@@ -109,7 +113,7 @@ def run(
     from rayswarm.cli.runs import follow_run
 
     def start(watch: Any) -> Any:
-        from rayswarm.cli.flags import experiment_of, headings_in
+        from rayswarm.cli.flags import experiment_of, headings_in, objectives_in
         from rayswarm.engine.storage.files import local_directory
         from rayswarm.experiment.run import run_experiment
 
@@ -122,9 +126,8 @@ def run(
         settings |= _given(cache=cache, record_evaluations=record_evaluations)
         width = int(parallel) if parallel and parallel.isdecimal() else parallel
         settings |= _given(parallel=width, mode=mode, noisy=noisy)
-        experiment = experiment_of(
-            file, algorithm, problem, _given(dim=dim, bounds=bounds), settings
-        )
+        of_problem = _given(dim=dim, bounds=bounds) | objectives_in(objectives)
+        experiment = experiment_of(file, algorithm, problem, of_problem, settings)
         return run_experiment(
             experiment,
             executor=executor,

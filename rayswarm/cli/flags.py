@@ -51,6 +51,16 @@ def headings_in(flags: list[str] | None) -> dict[str, str] | None:
     return headings or None
 
 
+def objectives_in(flag: str | None) -> dict[str, Any]:
+    """The keys of the problem that --objectives sets. Without a sense, the file's stays."""
+    if flag is None:
+        return {}
+    name, equals, sense = flag.partition("=")
+    if not name or (equals and fold_name(sense) not in ("min", "max")):
+        raise InputError(f"--objectives takes NAME, NAME=min or NAME=max, not {flag!r}")
+    return {"objectives": name} | ({"sense": sense} if sense else {})
+
+
 def _holds_only_an_algorithm(document: Document) -> bool:
     """As `rayswarm show` prints one."""
     return bool(document) and all(fold_name(key) in Algorithm.model_fields for key in document)

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from rayswarm.cli.summary import answer, failures
+from rayswarm.cli.summary import answer, failures, outputs_and_limits
 from rayswarm.cli.terminal import columns, duration
+from rayswarm.engine.result import limits_frame
 from rayswarm.engine.storage.files import local_directory
 from rayswarm.engine.storage.lock import is_locked
 from rayswarm.engine.storage.run_directory import load
@@ -27,8 +28,10 @@ def standing(named: Path) -> list[str]:
         result.update({key: status[key] for key in ("nfev", "nit", "failures", "params")})
         result.update(x=np.array(status["x"]), fun=float(status["fun"]))
         result.update(violation=float(status["violation"]))
+        result.update(outputs=status.get("outputs"), limits=limits_frame(status.get("limits", [])))
     state = _state(named.expanduser(), result, alive, status)
-    rows = [("state", state), ("progress", _progress(result)), *answer(result), *failures(result)]
+    rows = [("state", state), ("progress", _progress(result)), *answer(result)]
+    rows += [*outputs_and_limits(result), *failures(result)]
     return columns([*rows, *(_pace(status) if alive and status else ())])
 
 

@@ -32,10 +32,8 @@ def as_json(result: Any) -> str:
 
 
 def summary(result: Any, seconds: float) -> list[str]:
-    effort = _effort(result, seconds)
-    return columns(
-        [*answer(result), *_outputs(result), *_limits(result), *_optima(result), *effort]
-    )
+    found = [*answer(result), *outputs_and_limits(result), *_optima(result)]
+    return columns([*found, *_effort(result, seconds)])
 
 
 def answer(result: Any) -> Iterator[tuple[str, str]]:
@@ -60,6 +58,10 @@ def failures(result: Any) -> Iterator[tuple[str, str]]:
     kinds = sorted(result.failures.items(), key=lambda item: -item[1])
     for row, (kind, count) in enumerate(kinds):
         yield "" if row else "failures", f"{count:,} with {kind}"
+
+
+def outputs_and_limits(result: Any) -> list[tuple[str, str]]:
+    return [*_outputs(result), *_limits(result)]
 
 
 def _finite(outputs: dict[str, float]) -> dict[str, float | None]:

@@ -2,23 +2,23 @@
 
 import math
 
-import pandas as pd
-
 from rayswarm.numerics.arrays import Floats
 from rayswarm.problems.outputs import OutputSchema, Term
 
 # A limit is active within this share of its own size, or for a limit of 0, of its typical distance.
 _NEAR_LIMIT, _NEAR_ZERO = 1e-3, 1e-4
 
+LIMIT_COLUMNS = ["name", "value", "min", "max", "status"]
 
-def limits_frame(schema: OutputSchema, outputs: Floats) -> pd.DataFrame | None:
-    """A row for each limited number: `name`, `value`, `min`, `max` and `status`."""
+
+def limit_rows(schema: OutputSchema, outputs: Floats) -> list[tuple[str, float, float, float, str]]:
+    """A row of `LIMIT_COLUMNS` for each limited number among the `(M,)` outputs."""
     rows = []
     for term in schema.terms:
         value = float(outputs[term.column])
         status = _status(term, value, schema.scales.get(term.name, 0.0))
         rows.append((term.name, value, term.low, term.high, status))
-    return pd.DataFrame(rows, columns=["name", "value", "min", "max", "status"]) if rows else None
+    return rows
 
 
 def _status(term: Term, value: float, scale: float) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import OptimizeResult
 
-from rayswarm.engine.limits import limits_frame
+from rayswarm.engine.limits import LIMIT_COLUMNS, limit_rows
 from rayswarm.engine.state import RunState
 from rayswarm.engine.tables import EDGES, HISTORY, POSITIONS
 from rayswarm.numerics.arrays import Floats
@@ -78,7 +78,7 @@ def result_so_far(state: RunState) -> Result:
         sense=plan.objective.sense,
         names=None if names is None else list(names),
         params=None if names is None else params_of(state.x, plan.objective.space),
-        outputs=_named_outputs(state),
+        outputs=state.named_outputs,
         swarm_names=list(plan.algorithm.names),
         best_swarm=int(state.champion[SOURCE]),
         best_particle=int(state.champion[PARTICLE]),
@@ -97,7 +97,7 @@ def result_of(state: RunState, experiment: dict[str, Any] | None = None) -> Resu
         edges=_frame(edges | {"policy": policies.take(edges["policy"])}),
         optima=optima_frame(*state.optima),
         positions=_positions(state) if state.plan.record_positions else None,
-        limits=limits_frame(state.plan.objective.schema, state.outputs),
+        limits=limits_frame(limit_rows(state.plan.objective.schema, state.outputs)),
         evaluations=None,
         known=None,
     )
@@ -106,10 +106,8 @@ def result_of(state: RunState, experiment: dict[str, Any] | None = None) -> Resu
     return result
 
 
-def _named_outputs(state: RunState) -> dict[str, float] | None:
-    schema = state.plan.objective.schema
-    outputs = dict(zip(schema.names, state.outputs.tolist(), strict=True))
-    return {name: outputs[name] for name in schema.own_names} or None
+def limits_frame(rows: list[Any]) -> pd.DataFrame | None:
+    return pd.DataFrame(rows, columns=LIMIT_COLUMNS) if rows else None
 
 
 def optima_frame(points: Floats, values: Floats) -> pd.DataFrame:

@@ -30,6 +30,7 @@ from rayswarm.swarms.swarm import (
 )
 
 _NOT_STARTED = Summary(0, 0, 0, np.inf, np.inf, 0.0, np.inf, np.inf, 0, False, 0, 0.0, False, 0)
+_START_WHERE_IT_WORKS = "If it works at some point, start a new run with that point as x0"
 
 
 class Progress(NamedTuple):
@@ -161,6 +162,13 @@ class RunState:
         return self.champion[POINT + self.plan.objective.space.dim :]
 
     @property
+    def named_outputs(self) -> dict[str, float] | None:
+        """Those that the objective returned, without the terms of constraint functions."""
+        schema = self.plan.objective.schema
+        outputs = dict(zip(schema.names, self.outputs.tolist(), strict=True))
+        return {name: outputs[name] for name in schema.own_names} or None
+
+    @property
     def fun(self) -> float:
         return float(self.values(self.champion[VIOLATION], self.champion[VALUE]))
 
@@ -212,9 +220,10 @@ class RunState:
             return "no evaluation was finished"
         if math.isnan(fun) and self.examples:
             kind, message, _ = self.examples[max(self.examples, key=self.failures.__getitem__)]
-            return f"no point gave a value; the objective raised {kind}: {message:.300}"
+            cause = f"the objective raised {kind}: {message:.300}"
+            return f"no point gave a value; {cause}. {_START_WHERE_IT_WORKS}"
         if math.isnan(fun):
-            return "the objective was NaN, or failed, at every point"
+            return f"the objective was NaN, or failed, at every point. {_START_WHERE_IT_WORKS}"
         if self.violation > 0:
             return f"no feasible point was found: the least violation is {self.violation:.6g}"
         if math.isinf(fun):

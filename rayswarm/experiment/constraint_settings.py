@@ -1,24 +1,17 @@
 """One entry of a problem's `constraints:`, and the constraint that it stands for."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-import numpy as np
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from rayswarm.errors import InputError, unknown_name
 from rayswarm.experiment.fields import Function, Pattern, load_function
-from rayswarm.problems.constraints import (
-    Constraint,
-    linear_constraint,
-    read_constraint,
-    read_limits,
-)
-from rayswarm.problems.limit import Limit
+from rayswarm.problems.constraints import Constraint, limited_as, read_constraint
+from rayswarm.problems.limit import Limit, check_limits
 from rayswarm.problems.space import Space
-from rayswarm.settings import SettingError, Settings, fold_name
+from rayswarm.settings import Settings, fold_name
 
 Bound = Annotated[float, Field(allow_inf_nan=True)]
 
@@ -52,16 +45,7 @@ class ConstraintSettings(Settings):
             )
         if self.pattern and self.column:
             raise InputError("'column' cannot be used together with 'pattern'")
-        if (self.equals is None) == (self.min is None and self.max is None):
-            raise InputError("a constraint has either 'equals', or one or both of 'min' and 'max'")
-        if self.tolerance is not None and self.equals is None:
-            raise SettingError("'tolerance' is for 'equals'; move the limit itself", "tolerance")
-        if self.cheap and not self.is_computed:
-            raise SettingError(
-                "an output is known only after the evaluation; a cheap constraint is a function "
-                "of the point, or a sum",
-                "cheap",
-            )
+        check_limits(self, self.is_computed)
         return self
 
     @property
@@ -73,18 +57,8 @@ class ConstraintSettings(Settings):
         return self.function is not None or self.coefficients is not None
 
     def build(self, space: Space, base_dir: Path) -> Constraint:
-        low = self.equals if self.min is None else self.min
-        high = self.equals if self.max is None else self.max
-        limits = read_limits(-np.inf if low is None else low, np.inf if high is None else high)
-        if self.function is not None:
-            constraint = Constraint(*limits, load_function(self.function, base_dir))
-        elif self.coefficients is not None:
-            constraint = linear_constraint(self._weights(space), *limits)
-        elif len(limits[0]) != 1:
-            raise InputError("one number is read, so each limit must be one number")
-        else:
-            constraint = Constraint(*limits)
-        return replace(constraint, name=self.name or "", tolerance=self.tolerance, cheap=self.cheap)
+        function = None if self.function is None else load_function(self.function, base_dir)
+        return limited_as(self, self.name, function, self._weights(space))
 
     def _weights(self, space: Space) -> list[float] | None:
         if not isinstance(self.coefficients, dict):

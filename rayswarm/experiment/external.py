@@ -33,6 +33,9 @@ class Program(DescribesProgram):
         """Run it once. Returns its value, or its outputs by name."""
         named = point if isinstance(point, Mapping) else {f"x{n}": x for n, x in enumerate(point)}
         keys = {key: value for key, value in self.keys.items() if key not in ("keep", "bounds")}
+        if keys.get("outputs") and not (keys.get("pattern") or keys.get("column")):
+            # It has no unnamed value to read, and which output is optimized does not matter here.
+            keys.setdefault("objectives", next(iter(keys["outputs"])))
         keys["variables"] = listed({name: Choice([value]) for name, value in named.items()})
         with located(keys):
             objective = ProblemSettings.model_validate(keys).build(0, Path().absolute())

@@ -68,12 +68,15 @@ def read_known(known: Any, experiment: Experiment, objective: Objective) -> Know
 
     vouched = same_constraints or "violation" in (experiment.known_columns or {})
     headings = headings_of_outputs(experiment, objective, same_constraints)
-    limited = limited_outputs(objective, table, headings, vouched and table is not None)
+    has_values = not np.isnan(values).all()  # A failure has no outputs to check.
+    needs_all = has_values and not (vouched and table is not None)
+    limited = limited_outputs(objective, table, headings, needs_all)
     columns = {name: values[:, None].copy() for name in objective.objectives if name in headings}
     columns |= {name: numbers[usable] for name, numbers in limited.items()}
     columns |= computed_terms(objective, points, values)
     violation = objective.violation_in(columns, len(points))
-    if any(not (each.is_computed or each.name in limited) for each in objective.constraints):
+    checked = all(each.is_computed or each.name in limited for each in objective.constraints)
+    if has_values and not checked:
         assert table is not None
         violation = np.maximum(violation, table.numbers("violation")[usable])  # It counts them all.
     fitness = np.column_stack([violation, values if objective.sense == "min" else -values])
@@ -81,7 +84,7 @@ def read_known(known: Any, experiment: Experiment, objective: Objective) -> Know
 
     outputs, new_names = as_rows(columns, len(points), objective.schema)
     names = objective.outputs + new_names
-    others = table.other_numbers() if table is not None and objective.objectives else {}
+    others = table.possible_outputs() if table is not None and objective.objectives else {}
     extras = {name: numbers[usable] for name, numbers in others.items() if name not in names}
     return Known(known_points(GIVEN, points, fitness, outputs), names, extras)
 
@@ -199,7 +202,15 @@ def _from_pair(known: Any, experiment: Experiment, objective: Objective) -> tupl
 
 
 def _with_codes(given: Any, space: Space) -> Any:
-    """Rows without names, where a choice is its option or, as in `result.x`, its code."""
+    """Rows without names, with each choice as its *code*: its place, as in `result.x`.
+
+    The user may have written options or codes. Each column of a choice is one of these cases:
+
+    - Some cell is no code. All are options, and are turned into codes.
+    - All could be codes, and some cell is no option. They are codes, and get a warning.
+    - All could be either, and the two readings differ. That is an error.
+    - All could be either, and the two readings agree. They stay as they are.
+    """
     if not np.iterable(given):
         return given
     rows = [list(row) if np.iterable(row) and not isinstance(row, str) else [row] for row in given]

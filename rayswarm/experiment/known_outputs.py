@@ -50,15 +50,15 @@ def headings_of_outputs(
 
 
 def limited_outputs(
-    objective: Objective, table: "KnownTable | None", headings: Mapping[str, str], vouched: bool
+    objective: Objective, table: "KnownTable | None", headings: Mapping[str, str], needs_all: bool
 ) -> Columns:
-    """Those with limits. It needs them all, unless the table's violations are `vouched` for."""
+    """The table's columns of the outputs that have limits."""
     columns = {}
     for number, constraint in enumerate(objective.constraints):
         heading = headings.get(constraint.name)
         if table is not None and heading is not None and table.has(heading):
             columns[constraint.name] = table.numbers(heading)[:, None].copy()
-        elif not (constraint.is_computed or vouched):
+        elif needs_all and not constraint.is_computed:
             fix = "" if heading is None else f"give a table with a column {heading!r}, or "
             raise InputError(
                 f"constraints[{number}] is on an output, so it cannot be checked at the known "

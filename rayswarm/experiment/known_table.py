@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from rayswarm.engine.storage.evaluations import column_names
+from rayswarm.engine.storage.evaluations import OWN_COLUMNS, column_names
 from rayswarm.errors import InputError, unknown_name
 from rayswarm.numerics.arrays import Bools, Floats
 from rayswarm.problems import delimited
@@ -57,6 +57,8 @@ class KnownTable:
             name in headings or folded(_OPTUNA_PREFIX + variable) in self._places
             for name, variable in self._variables.items()
         ) and any(heading.startswith(_OPTUNA_PREFIX) for heading in self._places)
+        # As `result.evaluations` and `result.known` are.
+        self._from_a_run = {"fun", "violation"} <= self._places.keys()
 
     @classmethod
     def read(
@@ -119,13 +121,16 @@ class KnownTable:
             )
         return values
 
-    def other_numbers(self) -> dict[str, Floats]:
-        """By heading, the columns of numbers that are no variables."""
+    def possible_outputs(self) -> dict[str, Floats]:
+        """The columns of numbers that may be outputs, by the name that the output would have."""
         found = {}
         for heading in map(str, self._frame.columns):
-            if heading not in self._variables:
-                with contextlib.suppress(InputError):
-                    found[heading] = self.numbers(heading)
+            if heading in self._variables or (self._from_a_run and heading in OWN_COLUMNS):
+                continue
+            bare = heading.removeprefix("y_")
+            name = bare if bare in OWN_COLUMNS or bare in self._variables else heading
+            with contextlib.suppress(InputError):
+                found[name] = self.numbers(heading)
         return found
 
     def finished(self) -> Bools:
@@ -178,7 +183,10 @@ class KnownTable:
                 return [_OPTUNA_PREFIX + variable]
             return [name, _SPOTPY_PREFIX + variable] if "like1" in self._places else [name]
         if name != "fun":
-            return [name]
+            # Only our own tables need to call an output such as `error` by another name.
+            bare = name.removeprefix("y_")
+            is_free = bare in OWN_COLUMNS and bare != "fun" and not self._from_a_run
+            return [name, bare] if is_free else [name]
         if self._objective and self.has(self._objective):
             return self._possible_headings(self._objective)
         if self._from_optuna:  # After set_metric_names, the heading is value_NAME.
@@ -224,26 +232,28 @@ class KnownTable:
     def _drop_remarks(self) -> None:
         """A row that starts with # is a remark, unless an option or every row starts so."""
         first = self._frame.iloc[:, 0]
-        marked = np.array([delimited.is_remark(cell) for cell in first], bool)
-        holds_variable = False
+        is_remark = np.array([delimited.is_remark(cell) for cell in first], bool)
+        starts_with_variable = False
         for at, name in enumerate(self._variables):
             if self._places_of(name) == [0]:
-                holds_variable = True
+                starts_with_variable = True
                 if at in self._space.options:
                     is_option = [bool(self._space.options[at].matches(cell)) for cell in first]
-                    marked &= ~np.array(is_option, bool)
-        # Unlike a remark in words, a row has a number for its value, or ends with one.
-        ends = self._frame.iloc[:, -1] if self._places_of("fun") == [0] else self._column("fun")
-        rows = marked & np.array([delimited.looks_like_number(cell) for cell in ends], bool)
-        if marked.all() and not holds_variable:
-            marked = marked & ~rows
-        elif rows.any():
+                    is_remark &= ~np.array(is_option, bool)
+        # Unlike a remark in words, a point has a number for its value. If the value is the cell
+        # with the #, the last cell tells instead.
+        telling = self._frame.iloc[:, -1] if self._places_of("fun") == [0] else self._column("fun")
+        has_number = np.array([delimited.looks_like_number(cell) for cell in telling], bool)
+        is_marked_point = is_remark & has_number
+        if is_remark.all() and not starts_with_variable:  # The # is part of a label, as in #12.
+            is_remark &= ~has_number
+        elif is_marked_point.any():
             warnings.warn(
-                f"{rows.sum():,} rows of known points start with #, the first on "
-                f"{self._row(int(rows.argmax()))}, and are left out as remarks",
+                f"{is_marked_point.sum():,} rows of known points start with #, the first on "
+                f"{self._row(int(is_marked_point.argmax()))}, and are left out as remarks",
                 stacklevel=2,
             )
-        self._frame = self._frame[~marked]
+        self._frame = self._frame[~is_remark]
 
     def _find_decimal_mark(self, delimiter: str) -> None:
         numeric = ["fun"]
@@ -253,11 +263,11 @@ class KnownTable:
                 numeric.append(name)
         cells = [cell for name in numeric for cell in self._column(name)]
         self._decimal = delimited.decimal_mark(cells)
-        # These delimiters are also used where a point parts the thousands.
+        # These delimiters are also used where a period separates the thousands.
         if delimiter in ";\t|" and (cell := delimited.doubtful_number(cells)):
             warnings.warn(
-                f"{cell} among the known points is read as {float(cell)!r}; if its point parts "
-                "thousands, save the file without such points",
+                f"{cell} among the known points is read as {float(cell)!r}; if its period "
+                "separates thousands, save the file without such periods",
                 stacklevel=2,
             )
 

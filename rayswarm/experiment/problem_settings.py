@@ -28,10 +28,7 @@ from rayswarm.experiment.programs import (
 from rayswarm.experiment.validation import blaming
 from rayswarm.experiment.variables import Pair, Variable, named_space, with_variables
 from rayswarm.problems import catalog
-from rayswarm.problems.constraints import (
-    Constraint,
-    read_constraints,
-)
+from rayswarm.problems.constraints import Constraint, read_constraints
 from rayswarm.problems.named import ByName
 from rayswarm.problems.named_outputs import UNNAMED
 from rayswarm.problems.objective import Form, Objective
@@ -152,20 +149,27 @@ class ProblemSettings(Settings):
         for number, item in enumerate(self.constraints):
             if not (isinstance(item, ConstraintSettings) and item.name):
                 continue
-            cause = None
             if item.is_computed or item.is_reading:
                 if item.name in taken:
                     cause = f"there is another {item.name!r} already; give this one another name"
-            elif self.command:
-                cause = None if item.name in declared else _undeclared(item.name, declared)
-            elif not self.objectives:
-                cause = (
-                    f"{item.name!r} is an output, so the objective must return a mapping; name "
-                    "the output to optimize with objectives"
-                )
-            if cause:
-                raise SettingError(cause, "constraints", number)
+                    raise SettingError(cause, "constraints", number)
+            elif self.command and item.name not in declared:
+                raise SettingError(_undeclared(item.name, declared), "constraints", number)
             taken.add(item.name)
+
+    def _check_limited_outputs(self, constraints: list[Constraint]) -> None:
+        """Of all constraints, also those that a problem object brings."""
+        computed = {each.name for each in constraints if each.is_computed}
+        for name in (each.name for each in constraints if each.name and not each.is_computed):
+            if name in computed:
+                cause = f"{name!r} is an output and a constraint's name; rename the constraint"
+                raise SettingError(cause, "constraints")
+            if not self._objective_names():
+                raise SettingError(
+                    f"{name!r} is an output, so the objective must return a mapping; name the "
+                    "output to optimize with objectives",
+                    "constraints",
+                )
 
     def build(self, seed: int, base_dir: Path) -> Objective:
         """Load the user's code and check what only the whole can show."""
@@ -194,6 +198,7 @@ class ProblemSettings(Settings):
                 built = item if isinstance(item, Constraint) else item.build(space, base_dir)
                 built.check_dim(space.dim)
             constraints.append(built)
+        self._check_limited_outputs(constraints)
         form: Form = "rows" if self.batch else "columns" if self.vectorized else "point"
         if (self.by_name or space.options) and not self.command:
             if isinstance(function, Problem):

@@ -91,7 +91,7 @@ def plan_of(experiment: Experiment, stored: bool = False, resumed: bool = False)
         objective, on_error=experiment.on_error, eval_timeout=experiment.eval_timeout
     )
     algorithm, noisy = experiment.algorithm, bool(experiment.noisy)
-    objective = _with_cheap_terms(objective.with_declared_schema(algorithm.scale_constraints), seed)
+    objective = _with_cheap_terms(objective.with_declared_schema(algorithm.scale_constraints))
     with blaming("known"):
         known = experiment.known
         if known is None and experiment.known_columns and not resumed:
@@ -134,13 +134,14 @@ def plan_of(experiment: Experiment, stored: bool = False, resumed: bool = False)
         )
 
 
-def _with_cheap_terms(objective: Objective, seed: int) -> Objective:
+def _with_cheap_terms(objective: Objective) -> Objective:
     """They steer the search before anything is evaluated, so their scales must come first."""
     cheap, space = [each for each in objective.constraints if each.cheap], objective.space
     if not cheap:
         return objective
     shares = np.empty((_CHEAP_SAMPLES, space.dim))
-    fill_uniform(new_stream(seed, "cheap constraints", 0), shares.reshape(-1))
+    # Not by the run's seed, since a study makes one plan for all its seeds.
+    fill_uniform(new_stream(0, "cheap constraints", 0), shares.reshape(-1))
     points = space.decode(space.start_low + shares * (space.start_high - space.start_low))
     outputs, new_names = as_rows(objective.terms_of(cheap, points), len(points), objective.schema)
     schema = objective.schema.having_seen(objective.outputs + new_names, outputs)

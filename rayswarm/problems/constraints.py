@@ -9,6 +9,7 @@ import numpy as np
 from rayswarm.errors import InputError
 from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.compile import kernel
+from rayswarm.problems.limit import Limit
 from rayswarm.problems.outputs import Band
 from rayswarm.problems.returns import WrongReturn, read_numbers, wrong_return
 
@@ -132,7 +133,7 @@ def default_name(number: int) -> str:
 
 
 def read_constraints(given: Any) -> tuple[Constraint, ...]:
-    """Check one or several of SciPy's constraint objects, `Bounds` or constraint dicts."""
+    """Check one or several of `Limit`, SciPy's constraint objects, `Bounds` and dicts."""
     constraints = []
     for number, item in enumerate(as_list(given)):
         try:
@@ -169,9 +170,32 @@ def read_limits(low: Any, high: Any) -> tuple[Floats, Floats]:
     return least, most
 
 
+def limited_as(
+    given: Any, name: str | None, function: Any = None, weights: Any = None
+) -> Constraint:
+    """With the limits of a `Limit`, or of a file's constraint with its keys.
+
+    They hold on the function, on the sum with these weights, or else on the output with this name.
+    """
+    low = given.equals if given.min is None else given.min
+    high = given.equals if given.max is None else given.max
+    low, high = read_limits(-np.inf if low is None else low, np.inf if high is None else high)
+    if weights is not None:
+        constraint = linear_constraint(weights, low, high)
+    elif function is None and len(low) != 1:
+        raise InputError("one number is read, so each limit must be one number")
+    else:
+        constraint = Constraint(low, high, function)
+    return replace(constraint, name=name or "", tolerance=given.tolerance, cheap=given.cheap)
+
+
 def read_constraint(item: Any) -> Constraint:
     if isinstance(item, Constraint):
         return item
+    if isinstance(item, Limit):
+        if isinstance(item.of, str):
+            return limited_as(item, item.of)
+        return limited_as(item, item.name, function=item.of)
     if isinstance(item, Mapping):
         if item.get("type") not in ("eq", "ineq") or not callable(item.get("fun")):
             raise InputError("a dict needs a 'type', 'eq' or 'ineq', and a function 'fun'")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rayswarm.errors import InputError
+from rayswarm.settings import SettingError
 
 
 @dataclass(frozen=True)
@@ -36,11 +37,34 @@ class Limit:
             raise InputError(f"a Limit is of an output's name or a function, not {self.of!r:.60}")
         if isinstance(self.of, str) and self.name not in (None, self.of):
             raise InputError(f"the output {self.of!r} has a name already; leave out name")
+        check_limits(self, is_computed=callable(self.of))
 
     def as_settings(self) -> dict[str, Any]:
         """As an entry of `constraints` in an experiment file."""
-        source = {"name": self.of} if isinstance(self.of, str) else {"function": self.of}
-        limits = {key: np.asarray(getattr(self, key)).tolist() for key in ("min", "max", "equals")}
-        return (
-            {"name": self.name, "tolerance": self.tolerance, "cheap": self.cheap} | limits | source
+        if isinstance(self.of, str):
+            settings: dict[str, Any] = {"name": self.of}
+        else:
+            settings = {"name": self.name, "function": self.of}
+        for key in ("min", "max", "equals"):
+            settings[key] = np.asarray(getattr(self, key)).tolist()
+        return settings | {"tolerance": self.tolerance, "cheap": self.cheap}
+
+
+def check_limits(given: Any, is_computed: bool) -> None:
+    """Refuse what does not go together in a `Limit`, or in a file's constraint with its keys."""
+    if (given.equals is None) == (given.min is None and given.max is None):
+        raise InputError("a constraint has either 'equals', or one or both of 'min' and 'max'")
+    if given.tolerance is not None and given.equals is None:
+        raise SettingError("'tolerance' is for 'equals'; move the limit itself", "tolerance")
+    if given.cheap and not is_computed:
+        raise SettingError(
+            "an output is known only after the evaluation; a cheap constraint is a function "
+            "of the point, or a sum",
+            "cheap",
+        )
+    if given.cheap and given.equals is not None:
+        raise SettingError(
+            "almost no point meets an equality, so a cheap one would rule out nearly all; drop "
+            "'cheap', or give 'min' and 'max' with room between them",
+            "cheap",
         )

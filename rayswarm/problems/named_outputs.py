@@ -10,7 +10,7 @@ import numpy as np
 
 from rayswarm.numerics.arrays import Floats
 from rayswarm.problems.outputs import OutputSchema, in_columns, term_names, union_of
-from rayswarm.problems.returns import read_numbers, wrong_return
+from rayswarm.problems.returns import WrongReturn, read_numbers, wrong_return
 from rayswarm.processes.sandbox import EvaluationFailed
 
 # The outputs and constraints of `k` points, by name. Each array is `(k, terms)`.
@@ -39,6 +39,7 @@ class OutputReader:
         self.kept_objectives = [name for name in objectives if name != UNNAMED]
         self._objectives, self._needed = objectives, union_of(objectives, limited)
         self._schema = schema
+        self._names_of_constraints = {band.name for band in schema.bands if band.computed}
 
     def read_one(self, returned: Any) -> tuple[float, Columns]:
         """The value and the outputs of one point."""
@@ -92,6 +93,11 @@ class OutputReader:
 
     def _check_has_column(self, name: str) -> None:
         schema = self._schema
+        if name in self._names_of_constraints:
+            raise WrongReturn(
+                f"the objective has an output {name!r}, and a constraint has that name too; "
+                "rename one of them"
+            )
         if schema.complete and name not in schema.names and name not in self._needed:
             _warn_once(name, "was not among those of the first evaluations")
 

@@ -23,7 +23,7 @@ class Problem:
         bounds: `(D, 2)`. Infinite for an unbounded problem.
         start_bounds: `(D, 2)`, where particles start.
         optimum: The best value, if it is known.
-        constraints: SciPy constraint objects.
+        constraints: Each a `Limit` on a function, or one of SciPy's constraint objects.
         equality_tol: How far a feasible point may be from meeting an equality.
         noise_keys: The places in `data` that hold the key of the noise.
         recipe: What makes the problem again in another process. `function` and `data` are not

@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 
 from rayswarm import Choice, Integer
 
+# The stress is this many times the last variable's share of its range.
+STRESS_UNIT, MOST_STRESS = 1e7, 8e6
+
 
 @dataclass
 class Case:
@@ -21,7 +24,11 @@ class Case:
     sense: str = "min"
     settings: dict[str, Any] = field(default_factory=dict)  # Passed on as they are.
     limit: float | None = None  # Of the constraint.
-    failure: str | None = None  # "nan" or "error", in a part of the space.
+    limit_form: str = "scipy"  # Or a `Limit` on a "function" or an "output".
+    limits_stress: bool = False  # A second limit, in a very different unit.
+    cheap_limit: float | None = None  # The least share of the first variable.
+    has_outputs: bool = False  # The objective returns a mapping.
+    failure: str | None = None  # "nan", "error" or a "missing" output, in a part of the space.
     failing_share: float = 0.0
     start: tuple | None = None  # A place.
     known: list[tuple] = field(default_factory=list)  # Places.
@@ -44,6 +51,10 @@ class Case:
     @property
     def asynchronous(self):
         return self.settings.get("mode") == "async"
+
+    @property
+    def skips_failures(self):
+        return self.failure in ("error", "missing")
 
     def point_at(self, place):
         """As the objective gets it."""
@@ -73,7 +84,7 @@ class Call(NamedTuple):
 
 
 class Model:
-    """The objective and the constraint of a case. It records every call, and uses no rayswarm.
+    """The objective and the constraints of a case. It records every call, and uses no rayswarm.
 
     Attributes:
         calls: Those that the run pays for.
@@ -93,12 +104,22 @@ class Model:
         self.calls.append(Call(place, value))
         if math.isnan(value) and self.case.failure == "error":
             raise ArithmeticError("no solution")
-        return value
+        if math.isnan(value) and self.case.failure == "missing":
+            return self.outputs(place)
+        return self._returned(place, value)
 
     def give(self, place):
-        """The value of a point that was evaluated outside the run."""
+        """What the objective returns at a point that was evaluated outside the run."""
         self.given.append(Call(place, self.value(place)))
-        return self.given[-1].value
+        return self._returned(place, self.given[-1].value)
+
+    def _returned(self, place, value):
+        return {"cost": value} | self.outputs(place) if self.case.has_outputs else value
+
+    def outputs(self, place):
+        """Those beside the cost. No limit holds on `seconds`, which is named like a column."""
+        stress = STRESS_UNIT * self._shares(place)[-1]
+        return {"slack": self._slack(place), "stress": stress, "seconds": math.fsum(place)}
 
     def value(self, place):
         shares = self._shares(place)
@@ -110,11 +131,28 @@ class Model:
         """Not negative where the point is feasible."""
         return self._slack(self.case.place_of(point))
 
+    def stress(self, point):
+        return self.outputs(self.case.place_of(point))["stress"]
+
+    def first_share(self, point):
+        return self._shares(self.case.place_of(point))[0]
+
+    def misses(self, place):
+        """How far the place lies beyond each limit of the case."""
+        case, misses = self.case, {}
+        if case.limit is not None:
+            misses["slack"] = -self._slack(place)
+        if case.limits_stress:
+            misses["stress"] = self.outputs(place)["stress"] - MOST_STRESS
+        if case.cheap_limit is not None:
+            misses["cheap"] = case.cheap_limit - self._shares(place)[0]
+        return {name: max(0.0, miss) for name, miss in misses.items()}
+
     def violation(self, place):
-        return 0.0 if self.case.limit is None else max(0.0, -self._slack(place))
+        return math.fsum(self.misses(place).values())
 
     def _slack(self, place):
-        return math.fsum(self._shares(place)) / len(place) - self.case.limit
+        return math.fsum(self._shares(place)) / len(place) - (self.case.limit or 0.0)
 
     def _shares(self, place):
         """How far along its range each variable is."""

@@ -94,15 +94,31 @@ def search(draw, case):
 
 
 @feature
+def outputs(draw, case):
+    if one_in(draw, 2):
+        case.has_outputs = True
+        case.settings["objectives"] = "cost"
+
+
+@feature
 def constraints(draw, case):
     if one_in(draw, 2):
         case.limit = draw(st.sampled_from([0.45, 0.9, 1.5]))  # No point meets the last.
+        forms = ["scipy", "function", *(["output"] * 2 if case.has_outputs else [])]
+        case.limit_form = draw(st.sampled_from(forms))
+        case.limits_stress = one_in(draw, 2)
+
+
+@feature
+def cheap_constraint(draw, case):
+    if one_in(draw, 4):
+        case.cheap_limit = draw(st.sampled_from([0.4, 0.95, 1.5]))
 
 
 @feature
 def failures(draw, case):
     if one_in(draw, 2):
-        case.failure = draw(st.sampled_from(["nan", "error"]))
+        case.failure = draw(st.sampled_from(["nan", "error"] + ["missing"] * case.has_outputs))
         case.failing_share = draw(st.sampled_from([0.2, 0.7, 2.0]))
 
 
@@ -144,7 +160,7 @@ def parallel(draw, case):
 @feature
 def breaks(draw, case):
     moments = st.integers(0, case.settings["max_evals"] - 1)
-    kinds = st.sampled_from(["kill", "interrupt"] + ["error"] * (case.failure != "error"))
+    kinds = st.sampled_from(["kill", "interrupt"] + ["error"] * (not case.skips_failures))
     case.breaks = sorted(draw(st.dictionaries(moments, kinds, max_size=3)).items())
     case.checkpoints_often = bool(case.breaks) and draw(st.booleans())
 

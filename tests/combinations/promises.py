@@ -54,6 +54,11 @@ def close_to(number):
     return pytest.approx(number, rel=1e-12, abs=1e-12, nan_ok=True)
 
 
+def close_to_violation(number):
+    """The stress has that last digit in its own large unit."""
+    return pytest.approx(number, rel=1e-9, abs=1e-12, nan_ok=True)
+
+
 def answer_of(case, result):
     return case.place_of(result.params if case.named else result.x)
 
@@ -90,7 +95,7 @@ def the_answer_is_true(outcome):
     if math.isnan(result.fun):
         assert not result.success
         return
-    assert result.violation == close_to(model.violation(place))
+    assert result.violation == close_to_violation(model.violation(place))
     assert not (result.success and result.violation)
     if not case.noisy:
         assert result.fun == close_to(model.value(place))
@@ -110,8 +115,48 @@ def the_answer_is_the_best_point_seen(outcome):
     sign = 1 if case.sense == "min" else -1
     valued = [call for call in model.calls + model.given if not math.isnan(call.value)]
     ranks = [(model.violation(call.place), sign * call.value) for call in valued]
-    best = min(ranks, default=(math.nan, math.nan))
-    assert (result.violation, sign * result.fun) == close_to(best)
+    if not ranks:
+        assert math.isnan(result.fun)
+        return
+    violation, value = min(ranks)
+    if violation and len(model.misses(valued[0].place)) > 1:
+        # `auto` weighs each miss by its own scale, so any infeasible point may be its best.
+        assert result.violation > 0
+        assert not math.isnan(result.fun)
+    else:
+        assert result.violation == close_to_violation(violation)
+        assert sign * result.fun == close_to(value)
+
+
+@promise
+def the_outputs_are_those_of_the_answer(outcome):
+    case, model, result, directory = outcome
+    if math.isnan(result.fun):
+        return
+    place = answer_of(case, result)
+    if misses := model.misses(place):
+        assert (result.limits["status"] == "broken").tolist() == [it > 0 for it in misses.values()]
+    if case.has_outputs:
+        cost = result.outputs["cost"] if case.noisy else result.fun
+        assert result.outputs == close_to({"cost": cost} | model.outputs(place))
+        assert rayswarm.load(directory).outputs == result.outputs
+
+
+@promise
+def the_table_has_the_outputs_of_every_point(outcome):
+    case, model, result, _ = outcome
+    valued = [call for call in model.calls if not math.isnan(call.value)]
+    if case.has_outputs and valued:
+        table = result.evaluations.dropna(subset="fun")[["cost", "slack", "stress", "y_seconds"]]
+        calls = [[call.value, *model.outputs(call.place).values()] for call in valued]
+        assert sorted(table.to_numpy().tolist()) == sorted(calls)
+
+
+@promise
+def nothing_is_paid_where_a_cheap_constraint_fails(outcome):
+    case, model, _, _ = outcome
+    if not case.lab:  # Its rounding may cross the limit.
+        assert not any(model.misses(call.place).get("cheap") for call in model.calls)
 
 
 @promise

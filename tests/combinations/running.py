@@ -7,7 +7,8 @@ import shutil
 from unittest import mock
 
 import rayswarm
-from rayswarm import Integer, Real
+from rayswarm import Integer, Limit, Real
+from tests.combinations.case import MOST_STRESS
 
 # A search that stands still for so many waves hangs.
 MOST_EMPTY_WAVES = 3
@@ -33,8 +34,8 @@ def arguments_of(case, model, folder):
     else:
         arguments["bounds"] = [(each.low, each.high) for each in case.variables]
         arguments["integrality"] = [isinstance(each, Integer) for each in case.variables]
-    if case.limit is not None:
-        arguments["constraints"] = {"type": "ineq", "fun": model.constraint}
+    if constraints := constraints_of(case, model):
+        arguments["constraints"] = constraints
     if case.start is not None:
         arguments["x0"] = case.point_at(case.start)
     if case.known:
@@ -42,6 +43,19 @@ def arguments_of(case, model, folder):
     if case.checkpoints_often:
         arguments["checkpoint_every"] = 1e-9
     return arguments
+
+
+def constraints_of(case, model):
+    constraints, on_outputs = [], case.limit_form == "output"
+    if case.limit is not None and case.limit_form == "scipy":
+        constraints.append({"type": "ineq", "fun": model.constraint})
+    elif case.limit is not None:
+        constraints.append(Limit("slack" if on_outputs else model.constraint, min=0))
+    if case.limits_stress:
+        constraints.append(Limit("stress" if on_outputs else model.stress, max=MOST_STRESS))
+    if case.cheap_limit is not None:
+        constraints.append(Limit(model.first_share, min=case.cheap_limit, cheap=True))
+    return constraints
 
 
 def known_of(case, model, arguments, folder):
@@ -53,6 +67,7 @@ def known_of(case, model, arguments, folder):
         lambda point: model.give(case.place_of(point)),
         arguments["bounds"],
         integrality=arguments.get("integrality"),
+        objectives=arguments.get("objectives"),
         algorithm="pso",
         x0=points,
         max_evals=len(points),
@@ -98,7 +113,7 @@ def by_minimize(model, arguments, folder):
             raise MachineDown if kind == "error" else KeyboardInterrupt
         return model(point)
 
-    on_error = "skip" if case.failure == "error" else "raise"
+    on_error = "skip" if case.skips_failures else "raise"
     arguments = arguments | {"on_error": on_error, "executor": "local"}
     optimize = rayswarm.minimize if case.sense == "min" else rayswarm.maximize
     with contextlib.suppress(MachineDown):

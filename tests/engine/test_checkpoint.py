@@ -50,7 +50,7 @@ def test_a_stored_run_loads_whole_and_opens_without_rayswarm(halfway, unbroken):
     assert_same(loaded, result)
     assert loaded.keys() == result.keys() | {"versions"}
     assert loaded.optima["x"][0].tolist() == result.x.tolist()
-    assert json.loads((halfway / "result.json").read_text())["format_version"] == 1
+    assert json.loads((halfway / "result.json").read_text())["format_version"] == 2
     assert pd.read_parquet(halfway / "history.parquet").equals(result.history)
 
 

@@ -73,7 +73,7 @@ def test_every_kind_of_objective_gives_the_same_run(minimize, tmp_path):
 
 
 def test_no_python_runs_for_each_evaluation_of_a_compiled_objective(minimize, monkeypatch):
-    monkeypatch.delattr(Objective, "_evaluate_here")
+    monkeypatch.delattr(Objective, "evaluate_here")
     result = minimize(numba.njit(lambda x, w: x[0] * w[0]), BOX, (np.ones(1),))
     assert result.fun == -2
 

@@ -158,4 +158,4 @@ def test_a_choice_arrives_as_its_text_and_a_table_is_read_by_heading(tmp_path):
     }
     settings = ProblemSettings(command=["./simulate", "{alloy}"], bounds=bounds, **keys)
     program = settings.build(1, tmp_path).function
-    assert (program(np.zeros(2)), program.numbers[1]) == (10, 12)
+    assert program(np.zeros(2)) == {"fun": 10, "constraint_0": 12}

@@ -37,10 +37,13 @@ _FASTEST_GROWTH = 32  # From the length of one round to that of the next.
 _DELAYS_PER_ROUND = 4
 # Unless the user sets it. A check ends a round, which takes longer than a compiled iteration.
 _ITERATIONS_PER_COMPILED_CHECK = 50
+# Points that a cheap constraint rules out cost no budget, so the budget cannot end their search.
+_MOST_ITERATIONS_RULED_OUT = 1000
 
 HALTED = "interrupted"
 FIRST_VALUES = "has its first values"  # The driver completes the schema, and starts again.
 ALL_FAILED = "every evaluation failed"
+_RULED_OUT = "the search keeps to points that a cheap constraint rules out"
 
 
 class Stretch(NamedTuple):
@@ -293,11 +296,14 @@ class Coordinator:
             return EXHAUSTED
         if self._exchange and now >= 0 and (stop := self._exchange.reason_to_stop(now)):
             return stop
+        has_cheap = plan.objective.schema.has_cheap
+        if has_cheap and not self._groups.evals and now >= _MOST_ITERATIONS_RULED_OUT:
+            return _RULED_OUT
         if now >= plan.last_iteration:
             if plan.max_iter is not None:
                 return "reached max_iter"
-            if plan.objective.schema.has_cheap:
-                return "the search keeps to points that a cheap constraint rules out"
+            if has_cheap:
+                return _RULED_OUT
             if self._free_points:
                 return "the particles keep to known points or outside the bounds"
             return "the particles keep outside the bounds, where they are not evaluated"

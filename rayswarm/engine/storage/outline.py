@@ -33,6 +33,7 @@ def outline_of(plan: Plan) -> dict[str, Any]:
         "options": [(at, _stored(each)) for at, each in objective.space.options.items()],
         "sense": objective.sense,
         "schema": objective.schema.as_plain(),
+        "known_extras": {} if objective.schema.complete else plan.known_extras,
         "constrained": objective.constrained,
         "swarms": algorithm.names,
         "policies": algorithm.policy_names,
@@ -53,7 +54,7 @@ def stand_in(outline: dict[str, Any]) -> Plan:
     objective = Objective(_absent, space, outline["sense"], constraints=constraints, schema=schema)
     algorithm = Algorithm(swarms=[Rule(size=1, count=len(outline["swarms"]))])
     vars(algorithm).update(names=outline["swarms"], policy_names=outline["policies"])
-    return Plan(objective, algorithm, **outline["plan"])
+    return Plan(objective, algorithm, known_extras=outline["known_extras"], **outline["plan"])
 
 
 def with_stored_schema(
@@ -68,7 +69,9 @@ def with_stored_schema(
                     f"cannot resume, because the constraint {(was or now).name} has other limits "
                     "than it had; start a new run, and give it this one as known"
                 )
-    return replace(plan, objective=replace(plan.objective, schema=schema), known=known)
+    extras = {} if outline is None else outline["known_extras"]
+    objective = replace(plan.objective, schema=schema)
+    return replace(plan, objective=objective, known=known, known_extras=extras)
 
 
 def _stored(options: Options) -> list[Any]:

@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+from rayswarm.engine.limits import limit_rows
 from rayswarm.engine.state import RunState
 from rayswarm.problems.named import stored_params
 
@@ -43,6 +44,8 @@ class StatusFile:
             "params": space.names and stored_params(state.x, space),
             "fun": str(state.fun),
             "violation": str(state.violation),
+            "outputs": state.named_outputs,
+            "limits": limit_rows(state.plan.objective.schema, state.outputs),
             "failures": dict(state.failures),
             "busy_workers": workers[0],
             "workers": workers[1],

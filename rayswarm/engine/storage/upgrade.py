@@ -30,7 +30,7 @@ def _to_format_2(content: dict[str, Any]) -> dict[str, Any]:
     """Format 1 has no outputs and no inboxes. Its earliest checkpoints lack some keys."""
     content = {"outline": None, "known": None, "directory": None} | content
     if content["outline"] is not None:
-        content["outline"]["schema"] = OutputSchema().as_plain()
+        content["outline"] |= {"schema": OutputSchema().as_plain(), "known_extras": {}}
     if content["known"] is not None:
         content["known"] = _known_points(content["known"])
     if content["snapshot"] is not None:
