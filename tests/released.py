@@ -39,6 +39,16 @@ class EveryCommand(rayswarm.Policy):
         yield Retune(b, {"inertia": (0.9, view.random.random()), "neighborhood": "ring"})
 
 
+def strut(x):
+    """The objective of the stored run of format 2, whose stress is at most 2e8."""
+    return {"mass": x[0] + x[1], "stress": 1e8 * (6 - x[0] * x[1]), "sag": x[0] - x[1]}
+
+
+def plate(p):
+    """The objective of the stored run of `auto`, whose width and depth add up to at least 3."""
+    return p["width"] * p["width"] + p["depth"] + len(p["alloy"])
+
+
 def islands(**policy):
     policy = {"kind": "islands", "topology": "torus", "interval": 5, "migrants": 2} | policy
     return {"swarms": [{"size": 10, "count": 6}], "policies": [policy]}

@@ -81,6 +81,25 @@ def test_an_objective_a_rule_and_a_policy_from_a_users_file(compare, tmp_path):
     assert result.x == pytest.approx(3, abs=0.1)
 
 
+@pytest.mark.parametrize("algorithm", ["auto", "islands"])
+def test_named_outputs_with_limits_and_failures(compare, algorithm):
+    def simulate(x):
+        if x[3] > 3:
+            raise ArithmeticError("no mesh")
+        return {"mass": (x * x).sum(), "stress": 1e8 * x[0], "sag": x[1] - x[2]}
+
+    limits = [
+        rayswarm.Limit("stress", min=1e8),
+        rayswarm.Limit(lambda x: x[1], max=-1, name="depth"),
+        rayswarm.Limit(lambda x: x[2], min=-2, cheap=True),
+    ]
+    settings = {"objectives": "mass", "constraints": limits, "on_error": "skip", "max_evals": 300}
+    result = compare(simulate, BOUNDS, algorithm=algorithm, record_evaluations=True, **settings)
+    assert result.outputs == simulate(result.x)
+    assert len(result.evaluations) == result.nfev == 300
+    assert result.evaluations["x2"].min() >= -2
+
+
 def test_a_closure_with_nan_integers_and_a_callback(compare):
     centre = np.arange(4.0)
     result = compare(
