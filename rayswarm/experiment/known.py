@@ -84,8 +84,8 @@ def read_known(known: Any, experiment: Experiment, objective: Objective) -> Know
 
     outputs, new_names = as_rows(columns, len(points), objective.schema)
     names = objective.outputs + new_names
-    others = table.possible_outputs() if table is not None and objective.objectives else {}
-    extras = {name: numbers[usable] for name, numbers in others.items() if name not in names}
+    possible = table.possible_outputs() if table is not None and objective.objectives else {}
+    extras = {name: numbers[usable] for name, numbers in possible.items() if name not in names}
     return Known(known_points(GIVEN, points, fitness, outputs), names, extras)
 
 

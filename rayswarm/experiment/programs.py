@@ -112,8 +112,8 @@ def program_of(given: ProgramSettings, space: Space, base_dir: Path, seed: int) 
         scripts = [path.read_bytes() for path in command.files]
         box = space.true_low.tolist(), space.true_high.tolist()
         limits = [(it.min, it.max, it.equals) for it in given.limits if not it.is_computed]
-        limits += [(name, None, None) for name in given.objectives]
-        run = repr((seed, words, scripts, box, given.sense, limits, program.digest()))
+        aims = [*limits, *given.objectives]
+        run = repr((seed, words, scripts, box, given.sense, aims, program.digest()))
         program.kept = KeptFolders(keep, hashlib.sha256(run.encode()).hexdigest()[:16])
         with blaming("keep"):
             program.kept.check()

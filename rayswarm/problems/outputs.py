@@ -86,7 +86,8 @@ class OutputSchema:
     def from_plain(cls, plain: dict[str, Any]) -> Self:
         bands = [Band(**band) for band in plain["bands"]]
         bands = [band._replace(low=tuple(band.low), high=tuple(band.high)) for band in bands]
-        return cls(**plain | {"names": tuple(plain["names"]), "bands": tuple(bands)})
+        scales, scaled, complete = plain["scales"], plain["scaled"], plain["complete"]
+        return cls(tuple(plain["names"]), tuple(bands), scales, scaled, complete)
 
     def as_plain(self) -> dict[str, Any]:
         """For JSON."""
@@ -217,7 +218,8 @@ def union_of(*lists: Iterable[str]) -> tuple[str, ...]:
 
 
 def _term_names_among(name: str, names: Iterable[str]) -> list[str]:
-    names, found = set(names), []
+    names = set(names)
+    found: list[str] = []
     while f"{name}[{len(found)}]" in names:
         found.append(f"{name}[{len(found)}]")
     return [name, *found] if name in names else found

@@ -1,8 +1,12 @@
 """What the commands show of outputs and limits."""
 
 import json
+import math
 
 import pytest
+
+import rayswarm
+from rayswarm.cli.standing import standing
 
 MODEL = """
 def simulate(x):
@@ -33,6 +37,33 @@ def test_the_summary_and_the_status_show_each_limit(command):
     for line in "run e.yaml --executor local --out a", "status a":
         lines = [" ".join(each.split()) for each in command(line).out.splitlines()]
         assert [each for each in lines if each in SHOWN] == SHOWN
+
+
+def test_the_status_of_a_live_run_has_the_outputs_of_its_latest_best(tmp_path, monkeypatch):
+    monkeypatch.setattr("rayswarm.engine.storage.status_file._SECONDS_BETWEEN_UPDATES", 0.0)
+    monkeypatch.setattr("rayswarm.engine.driver._SECONDS_BETWEEN_DISPLAYS", 0.0)
+    monkeypatch.setattr("rayswarm.engine.driver._CHORE_SHARE", math.inf)
+    calls, lines = [], []
+
+    def simulate(x):
+        calls.append(x)
+        if len(calls) == 6:  # The checkpoint is of an earlier call, and there is no log.
+            lines.extend(" ".join(line.split()) for line in standing(tmp_path / "a"))
+        return {"mass": -len(calls), "stress": len(calls)}
+
+    rayswarm.minimize(
+        simulate,
+        [(0, 1)],
+        objectives="mass",
+        constraints=rayswarm.Limit("stress", max=9),
+        algorithm={"swarms": [{"size": 1}]},
+        max_evals=6,
+        callback=lambda so_far: False,
+        record_evaluations=False,
+        executor="local",
+        out=tmp_path / "a",
+    )
+    assert {"best -5", "outputs mass -5", "limits stress 5 at most 9 met"} <= set(lines)
 
 
 @pytest.mark.slow

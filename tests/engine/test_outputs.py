@@ -242,6 +242,13 @@ def test_no_simulation_is_spent_where_a_cheap_constraint_fails(algorithm):
     assert_outputs_belong_to_their_points(result)
 
 
+def test_a_known_point_beats_those_that_a_cheap_constraint_rules_out():
+    never = Limit(lambda x: x[0], min=5, cheap=True)
+    settings = {"algorithm": "pso", "constraints": [never], "max_iter": 3}
+    result = minimize(outputs_at, BOX, known=(KNOWN_X, KNOWN_Y), **settings)
+    assert (result.x.tolist(), result.fun, result.violation, result.nfev) == ([2, 2], 4, 3, 0)
+
+
 def test_a_cheap_constraint_that_no_point_meets_ends_the_run():
     simulator, never = Simulator(), Limit(lambda x: x[0], min=5, cheap=True)
     result = minimize(simulator, BOX, algorithm={"swarms": [{"size": 3}]}, constraints=[never])
