@@ -66,6 +66,8 @@ def file_name(text):
     "page", [p for p in PAGES if blocks(p, ("python", "yaml", "sh"))], ids=lambda page: page.name
 )
 def test_the_examples_run(page, tmp_path, may_start_ray):
+    if page.name == "circuit.md" and not shutil.which("ngspice"):
+        pytest.skip("ngspice is not installed")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     steps = [(kind, file_name(text), text) for kind, text in blocks(page, ("python", "yaml", "sh"))]
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
