@@ -9,8 +9,8 @@ from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.linear import add_scaled, dot
 from rayswarm.numerics.matrices import inverse_root, product
 
-# Each limit yields by this share of the distance that it holds the step back. So limits that
-# contradict each other give their least-squares compromise, in which the bounds prevail.
+# Limits are soft: each may be missed by this factor times its push. Contradictory limits then
+# meet in a least-squares compromise. Bounds are stiffer, so they hold.
 _SOFT_LIMIT, _SOFT_BOUND = 1e-10, 1e-13
 # A limit that is missed by this share of the step's length or more is in such a compromise.
 _CONTRADICTED = 1e-3

@@ -31,6 +31,7 @@ class Portfolio(Policy):
 
     This is weighted fair queueing. Each subswarm has a clock that runs at its evaluations divided
     by its weight, and waits while that is ahead of the rest. No weight is zero, so none starves.
+    Here a *turn* is the iterations between two calls of `act`.
 
     Attributes:
         shares: Weights by name. The default is 1.
@@ -151,7 +152,7 @@ class Portfolio(Policy):
         state = view.state
         waiting = self._yet_to_start(view, swarms)
         running = self._next_to_run(view, swarms, waiting)
-        pace = sum(compress(state["pace"].tolist(), running))
+        pace = math.fsum(compress(state["pace"].tolist(), running))
         affordable_iterations = self.turn * sum(state["evals"].tolist()) / pace
         state["length"][...] = max(self.interval, int(affordable_iterations))
         if any(running[number] for number in waiting):  # Its pace is not known yet.

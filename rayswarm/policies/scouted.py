@@ -145,7 +145,10 @@ class ScoutedPortfolio(Portfolio):
         return max(self.scout_after * dim, self.scout_after_least)
 
     def _record_new_best(self, view: View, swarms: Sequence[Summary], scout: int) -> None:
-        """The scout's own counts as a rival. Any becomes a parent for the scout's searches."""
+        """A new best by the scout counts as a rival.
+
+        With many funnels, any subswarm's new best becomes a parent for the scout's searches.
+        """
         best = best_subswarm(swarms)
         fitness = swarms[best].fitness
         if best == scout and advances(fitness, best_so_far(view.state)):
@@ -170,7 +173,7 @@ class ScoutedPortfolio(Portfolio):
             scout_weight = _weight_while_scouting(state)
         scout = view.names.index(self.scout)
         others = weights[:scout] + weights[scout + 1 :]
-        weights[scout] = sum(others) * scout_weight
+        weights[scout] = math.fsum(others) * scout_weight
         return weights
 
 

@@ -36,7 +36,7 @@ def _add_excess(values: Floats, low: Floats, high: Floats, tol: float, violation
                 violation[row] += max(least - value - slack, 0.0)
             elif value > most:
                 violation[row] += max(value - most - slack, 0.0)
-            elif np.isnan(value):
+            elif np.isnan(value) and term == 0:  # A later one only fills up a short row.
                 violation[row] = np.nan
 
 
@@ -89,24 +89,12 @@ class Constraint:
         if values is None or not values.size or values.size % len(points):
             raise wrong_return("a constraint", "numbers, the same count for each point", returned)
         terms = np.ascontiguousarray(values.reshape(-1, len(points)).T)
+        terms[np.isnan(terms).any(axis=1)] = np.nan
         if len(self.low) not in (1, terms.shape[1]):
             raise WrongReturn(
                 f"a constraint has limits for {len(self.low)} values, but gave {terms.shape[1]}"
             )
         return terms
-
-    def joined(self, blocks: Sequence[Floats]) -> Floats:
-        """The terms of several calls as one array. A call that gave fewer is filled up as met."""
-        width = max(block.shape[1] for block in blocks)
-        if all(block.shape[1] == width for block in blocks):
-            return np.concatenate(blocks)
-        met = min(max(0.0, self.low[0]), self.high[0])
-        filled = []
-        for block in blocks:
-            filler = np.nan if np.isnan(block).all() else met
-            missing = (0, 0), (0, width - block.shape[1])
-            filled.append(np.pad(block, missing, constant_values=filler))
-        return np.concatenate(filled)
 
     def add_violation(self, terms: Floats, equality_tol: float, violation: Floats) -> None:
         """Add each point's distance from the limits, given its row of terms."""

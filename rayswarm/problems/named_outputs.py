@@ -2,14 +2,14 @@
 
 import functools
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
 from rayswarm.numerics.arrays import Floats
-from rayswarm.problems.outputs import OutputSchema, in_columns, term_names, union_of
+from rayswarm.problems.outputs import OutputSchema, in_columns, union_of
 from rayswarm.problems.returns import WrongReturn, read_numbers, wrong_return
 from rayswarm.processes.sandbox import EvaluationFailed
 
@@ -107,15 +107,19 @@ def _warn_once(name: Any, cause: str) -> None:
     logging.getLogger("rayswarm").warning("The output %r %s, and is not kept.", name, cause)
 
 
-def stacked(
-    found: Sequence[Columns], joiners: Mapping[str, Callable[[list[Floats]], Floats]]
-) -> Columns:
+def stacked(found: Sequence[Columns]) -> Columns:
     """The columns of single points as those of a batch, with NaN where a point lacks one."""
-    columns = {}
-    for name in union_of(*found):
-        join = joiners.get(name, np.concatenate)
-        columns[name] = join([each.get(name, NO_TERMS) for each in found])
-    return columns
+    return {name: joined([each.get(name, NO_TERMS) for each in found]) for name in union_of(*found)}
+
+
+def joined(blocks: Sequence[Floats]) -> Floats:
+    """One below the other. A constraint may give fewer terms at some points, and those get NaN."""
+    width = max(block.shape[1] for block in blocks)
+    if all(block.shape[1] == width for block in blocks):
+        return np.concatenate(blocks)
+    gaps = [((0, 0), (0, width - block.shape[1])) for block in blocks]
+    pairs = zip(blocks, gaps, strict=True)
+    return np.concatenate([np.pad(block, gap, constant_values=np.nan) for block, gap in pairs])
 
 
 def as_rows(columns: Columns, count: int, schema: OutputSchema) -> tuple[Floats, tuple[str, ...]]:
@@ -127,7 +131,9 @@ def as_rows(columns: Columns, count: int, schema: OutputSchema) -> tuple[Floats,
         # A constraint that failed everywhere has not shown how many terms it has.
         if band.computed and np.isnan(columns.get(band.name, 0.0)).all():
             del columns[band.name]
-    names = [each for name, terms in columns.items() for each in term_names(name, terms.shape[1])]
+    names = [
+        it for name, terms in columns.items() for it in schema.term_names(name, terms.shape[1])
+    ]
     rows = np.concatenate([np.empty((count, 0)), *columns.values()], axis=1)
     wanted = schema.names if schema.complete else union_of(schema.names, names)
     return in_columns(wanted, names, rows), wanted[len(schema.names) :]

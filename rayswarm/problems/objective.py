@@ -16,7 +16,14 @@ from rayswarm.numerics.compile import kernel
 from rayswarm.numerics.fitness import NO_FITNESS, set_fitness
 from rayswarm.problems.constraints import Constraint, read_constraints, with_names
 from rayswarm.problems.isolation import Child
-from rayswarm.problems.named_outputs import NO_TERMS, Columns, OutputReader, as_rows, stacked
+from rayswarm.problems.named_outputs import (
+    NO_TERMS,
+    Columns,
+    OutputReader,
+    as_rows,
+    joined,
+    stacked,
+)
 from rayswarm.problems.outputs import OutputSchema
 from rayswarm.problems.problem import Problem
 from rayswarm.problems.programs.program import Program
@@ -80,7 +87,7 @@ class Objective:
     # Of a copy in another process: what is an error in the user's own process, and whether its
     # random generators are still as they were copied.
     _strictness = None
-    _replays = False
+    _needs_reseed = False
 
     def __post_init__(self) -> None:
         self.constraints = with_names(self.constraints)
@@ -149,9 +156,9 @@ class Objective:
         try:
             if self.isolated:
                 return self._living_child().evaluate(points[0])
-            if self._replays and not isinstance(self.function, Problem):
+            if self._needs_reseed and not isinstance(self.function, Problem):
                 reseed(self._users_objects)
-            self._replays = False
+            self._needs_reseed = False
             return self.evaluate_here(points, seconds)
         except BaseException as error:
             return Leading(np.empty((0, 2)), np.empty((0, len(self.outputs))), (), [], {}, error)
@@ -177,7 +184,7 @@ class Objective:
         if self.form == "columns":
             columns = {each.name: self._terms(each, points) for each in constraints}
         else:
-            columns = self._joined([self._function_terms(constraints, x[None]) for x in points])
+            columns = stacked([self._function_terms(constraints, x[None]) for x in points])
             columns |= self._linear_terms(constraints, points)
         self._skipped.clear()
         return columns
@@ -198,7 +205,7 @@ class Objective:
     def __getstate__(self) -> dict[str, Any]:
         # What is cached belongs to this process.
         state = {field.name: getattr(self, field.name) for field in fields(self)}
-        return state | {"_strictness": self._strictness or Strictness.here(), "_replays": True}
+        return state | {"_strictness": self._strictness or Strictness.here(), "_needs_reseed": True}
 
     @property
     def _users_objects(self) -> tuple[Any, ...]:
@@ -229,7 +236,7 @@ class Objective:
 
     def _living_child(self) -> Child:
         if self._child is None or self._child.sandbox.closed:
-            reseeded = self._replays or not is_first_copy(self._users_objects)
+            reseeded = self._needs_reseed or not is_first_copy(self._users_objects)
             self._child = Child(self, reseeded, _load_kernels)
         return self._child
 
@@ -283,7 +290,7 @@ class Objective:
                     break
         except BaseException as raised:
             error = raised
-        return np.array(values[: len(ends)], float), self._joined(found[: len(ends)]), ends, error
+        return np.array(values[: len(ends)], float), stacked(found[: len(ends)]), ends, error
 
     def _call_on_batch(self, points: Floats) -> tuple[Floats, Columns]:
         by_columns, count = self.form == "columns", len(points)
@@ -298,7 +305,7 @@ class Objective:
                 return np.full(1, np.nan), {}
             # Only the points that fail by themselves are skipped, however they were batched.
             values, found = zip(*(self._call_on_batch(x[None]) for x in points), strict=True)
-            return np.concatenate(values), self._joined(found)
+            return np.concatenate(values), stacked(found)
         if type(returned) is np.ndarray and returned.dtype is _FLOAT and returned.shape == (count,):
             return returned, {}
         return read_values(returned, count, by_columns), {}
@@ -310,7 +317,7 @@ class Objective:
         found: list[Columns] = [{} for _ in points]
         for row in np.flatnonzero(~np.isnan(values)):
             found[row] = self._function_terms(functions, points[row : row + 1])
-        return self._joined(found)
+        return stacked(found)
 
     def _function_terms(self, constraints: Sequence[Constraint], point: Floats) -> Columns:
         """At one point, `(1, D)`."""
@@ -327,12 +334,7 @@ class Objective:
             self._skip_or_raise(error, "A constraint", points)
             if len(points) == 1:
                 return NO_TERMS
-            return constraint.joined([self._terms(constraint, point[None]) for point in points])
-
-    def _joined(self, found: Sequence[Columns]) -> Columns:
-        """The columns of single points as those of a batch."""
-        joiners = {each.name: each.joined for each in self.constraints if each.is_computed}
-        return stacked(found, joiners)
+            return joined([self._terms(constraint, point[None]) for point in points])
 
     def _take_failures(self, points: Floats) -> dict[int, Failure]:
         if not (skipped := self._skipped):

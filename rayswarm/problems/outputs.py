@@ -16,8 +16,8 @@ import numpy as np
 from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.matrices import product
 
-# A point that a cheap constraint has ruled out ranks as if it missed by this many times as much.
-# That puts it behind every point that was simulated.
+# The violation of a point that a cheap constraint ruled out is multiplied by this, so that it
+# ranks behind the simulated ones.
 _RULED_OUT = 1e100
 _LARGEST = np.finfo(np.float64).max
 
@@ -97,7 +97,7 @@ class OutputSchema:
     @cached_property
     def terms(self) -> list[Term]:
         """Those that have a column, in the order of the constraints."""
-        columns, terms = {name: column for column, name in enumerate(self.names)}, []
+        columns, terms = self._columns, []
         for band in self.bands:
             for number, name in enumerate(_term_names_among(band.name, columns)):
                 pair = min(number, len(band.low) - 1)
@@ -132,6 +132,17 @@ class OutputSchema:
     def reranks(self) -> bool:
         """Whether `ranked` can differ from the fitness that it is given."""
         return self.has_cheap or (self.scaled and len(set(self.scales.values())) > 1)
+
+    def term_names(self, name: str, count: int) -> list[str]:
+        """Of the columns for so many numbers. The first keeps its name, however many follow it."""
+        names = [f"{name}[{term}]" for term in range(count)]
+        if name in self._columns or (count == 1 and names[0] not in self._columns):
+            names[0] = name
+        return names
+
+    @cached_property
+    def _columns(self) -> dict[str, int]:
+        return {name: column for column, name in enumerate(self.names)}
 
     def having_seen(self, names: Sequence[str], outputs: Floats) -> "OutputSchema":
         """With the columns and scales that it lacks, from `(k, len(names))` outputs.
@@ -185,11 +196,6 @@ class OutputSchema:
 def distances_beyond(sides: np.ndarray, outputs: Floats) -> Floats:
     """`(k, S)`: how far `(k, M)` outputs lie beyond each side, in the user's units."""
     return sides["sign"] * (outputs[:, sides["column"]] - sides["bound"]) - sides["slack"]
-
-
-def term_names(name: str, count: int) -> list[str]:
-    """Of the columns for a constraint that gives so many numbers."""
-    return [name] if count == 1 else [f"{name}[{term}]" for term in range(count)]
 
 
 def in_columns(wanted: Sequence[str], names: Sequence[str], outputs: Floats) -> Floats:

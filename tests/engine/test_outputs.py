@@ -221,10 +221,10 @@ def test_a_missing_output_is_a_failure_that_names_it():
     assert_outputs_belong_to_their_points(result)
 
 
-def test_when_the_first_200_fail_the_message_says_how_to_go_on():
+def test_when_the_first_500_fail_the_message_says_how_to_go_on():
     simulator, swarm = Simulator(failures=math.inf), {"swarms": [{"size": 10}]}
     result = minimize(simulator, BOX, algorithm=swarm, on_error="skip", max_evals=1000)
-    assert len(simulator.points) == result.nfev == 200
+    assert len(simulator.points) == result.nfev == 500
     assert result.message.startswith("every evaluation failed")
     assert "no mesh" in result.message
     assert result.message.endswith("start a new run with that point as x0")

@@ -50,7 +50,7 @@ class Evaluator(Protocol):
     """Answers every batch that a compiled objective does not answer inside the kernel."""
 
     def evaluate(self, batch: Batch) -> Iterator[Part]:
-        """Yield each row's result once, in any order and as soon as it is known."""
+        """Yield the rows' results, each once, in any order and as soon as it is known."""
 
 
 def evaluate_part(

@@ -95,6 +95,8 @@ class Cached:
         for part in self._inner.evaluate(batch._replace(points=batch.points[rows])):
             parts.append(part._replace(rows=rows[part.rows]))
             yield parts[-1]
+        if not parts:
+            return
         found = _as_known(batch, parts)
         if self._collects:
             self.found.append(found)

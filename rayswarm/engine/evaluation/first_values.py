@@ -10,6 +10,7 @@ from rayswarm.engine.evaluation.batch import Batch, Evaluator, Part
 class UntilFirstValues:
     """An evaluator that serves each subswarm up to its first batch with a value, and no further.
 
+    Later batches get no answer, which a rule sees as points without a value that cost nothing.
     The driver then completes the schema from the log, and starts the search again. Since no later
     point was chosen from those values, it asks for the same points, and the log has them all.
 

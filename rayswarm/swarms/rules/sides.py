@@ -1,8 +1,11 @@
 """The limits of a run as rules see them: one inequality for each side of each."""
 
-from rayswarm.numerics.arrays import Floats
+from rayswarm.numerics.arrays import Bools, Floats
 from rayswarm.problems.outputs import distances_beyond
 from rayswarm.swarms.swarm import Swarm
+
+# A larger excess, such as an infinite one, would only break the arithmetic.
+_MOST_EXCESS = 1e12
 
 
 class Sides:
@@ -20,4 +23,10 @@ class Sides:
 
     def excesses(self, outputs: Floats) -> Floats:
         """`(k, S)`, of points with these `(k, M)` outputs."""
-        return distances_beyond(self._sides, outputs) / self._sides["scale"]
+        with np.errstate(over="ignore"):
+            excesses = distances_beyond(self._sides, outputs) / self._sides["scale"]
+        return np.clip(excesses, -_MOST_EXCESS, _MOST_EXCESS)
+
+    def are_ruled_out(self, excesses: Floats) -> Bools:
+        """`(k,)`: which points break a cheap constraint, and so were not evaluated."""
+        return (excesses[:, self._sides["cheap"] > 0] > 0).any(axis=1)

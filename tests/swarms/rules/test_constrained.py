@@ -107,3 +107,66 @@ def test_the_model_keeps_to_the_small_part_of_the_box_that_works(seed):
     result = run(simulate, [(0, 1)] * 6, on_error="skip", max_evals=300, seed=seed)
     assert result.fun < 1e-4
     assert result.nan_count < 200
+
+
+def bowl_with(limited):
+    return lambda x: {"cost": np.square(x - 0.8).sum(), "y": limited(x)}
+
+
+@each_rule
+@pytest.mark.parametrize("extreme", [1e308, np.inf])
+def test_extreme_outputs_on_either_side_of_a_limit_do_no_harm(rule, extreme):
+    def stress(x):
+        return extreme if x[1] > 0.9 else -extreme if x[0] < 0.2 else 10 * x[0]
+
+    options = {"objectives": "cost", "constraints": Limit("y", max=5), "max_evals": 200}
+    assert run(bowl_with(stress), [(0, 1)] * 2, rule, **options).fun == pytest.approx(0.09, 1e-3)
+
+
+def test_the_model_avoids_infinite_values_under_a_constraint():
+    def walled(x):
+        return np.inf if x[0] > 0.5 else np.square(x - 0.8).sum()
+
+    options = {"constraints": Limit(np.sum, max=9), "max_evals": 200, "record_evaluations": True}
+    result = run(walled, [(0, 1)] * 2, "surrogate", **options)
+    assert result.fun < 0.1
+    assert np.isinf(result.evaluations["fun"]).mean() < 0.5
+
+
+def test_sqp_follows_a_cheap_limit():
+    options = {"constraints": Limit(lambda x: x @ x, max=1, cheap=True), "max_evals": 300}
+    result = run(lambda x: -x[0] - 2 * x[1] - 2 * x[2], [(0, 1)] * 3, "sqp", **options)
+    assert result.fun == pytest.approx(-3, 1e-6)
+
+
+def test_sqp_may_find_the_first_values_after_known_points():
+    known = [[1.0, 1.0], [2.0, 2.0]], [2.0, 4.0]
+    options = {"constraints": Limit(np.prod, min=0.25), "known": known, "max_evals": 100}
+    assert run(np.sum, [(0, 3)] * 2, "sqp", **options).fun == pytest.approx(1, 1e-6)
+
+
+def test_sqp_does_not_pay_again_and_again_where_nothing_is_feasible():
+    options = {"constraints": Limit(np.sum, min=9), "record_evaluations": True, "parallel": 4}
+    table = run(np.prod, [(0, 1), (2, 2), (0, 1)], "sqp", max_evals=400, **options).evaluations
+    at_the_corner = (table["x0"] == 1) & (table["x2"] == 1)
+    assert 0 < at_the_corner.mean() < 0.3
+
+
+def test_the_model_takes_constraints_on_integers_alone():
+    options = {"constraints": Limit(np.sum, min=7), "integrality": [True] * 3, "max_evals": 80}
+    assert run(lambda x: x @ x, [(0, 9)] * 3, **options).fun == 17
+
+
+def test_a_constraint_of_changing_length_gives_the_same_columns_in_any_batch(monkeypatch):
+    def gaps(x):
+        return 9.0 if x[0] > 0.95 else x[: 2 + (x[1] > 0.1)] - 0.5
+
+    def table():
+        options = {"constraints": Limit(gaps, max=0, name="gap"), "record_evaluations": True}
+        result = run(lambda x: -x.sum(), [(0, 1)] * 3, max_evals=150, **options)
+        return result.evaluations[["x0", "gap[0]", "gap[1]", "gap[2]", "violation"]]
+
+    together = table()
+    monkeypatch.setattr("rayswarm.engine.evaluation.batch.PART_SECONDS", -1.0)
+    assert table().equals(together)
+    assert (together["gap[0]"] == 9).any()

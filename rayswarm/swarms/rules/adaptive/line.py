@@ -36,7 +36,7 @@ class Line(Bundle):
     points: Floats  # (batch, D)
     # The problem
     kinds: Ints  # (D,)
-    free: Ints  # The coordinates that are not pinned, or all if none is.
+    free: Ints  # The coordinates that are not pinned. If all are pinned, all of them.
     wave: Ints  # (1,): each batch is a multiple of this
 
     @classmethod

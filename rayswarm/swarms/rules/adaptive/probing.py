@@ -95,10 +95,23 @@ def fill_wave(swarm: Swarm, points: Floats, count: int, wave: int) -> int:
     stream, total = swarm.stream, -(-count // wave) * wave
     for row in range(count, total):
         copy_into(points[row], swarm.gate.champion_point)
-        d = below(stream, points.shape[1])
+        d = _free_coordinate(swarm)
         length = _SHORTEST_HOP * exp(uniform(stream) * log(_LONGEST_HOP / _SHORTEST_HOP))
-        points[row, d] += (uniform(stream) - 0.5) * length * (swarm.start[1, d] - swarm.start[0, d])
+        step = (uniform(stream) - 0.5) * length * (swarm.start[1, d] - swarm.start[0, d])
+        is_inside = swarm.gate.limits[0, d] <= points[row, d] + step <= swarm.gate.limits[1, d]
+        points[row, d] += step if is_inside else -step
     return total
+
+
+@kernel(inline=True)
+def _free_coordinate(swarm: Swarm) -> int:
+    """A random one that is not pinned, if there is any."""
+    limits, dim = swarm.gate.limits, swarm.position.shape[1]
+    first = below(swarm.stream, dim)
+    for d in range(first, first + dim):
+        if limits[2, d % dim] < limits[3, d % dim]:
+            return d % dim
+    return first
 
 
 @kernel

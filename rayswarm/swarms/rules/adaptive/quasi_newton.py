@@ -50,9 +50,18 @@ _MAX_BATCH = 256
 _SPREAD, _FOR_VALUES, _WIDENING = range(3)
 
 _RUN = np.dtype(
-    [(name, int) for name in ("number", "since", "slow")]
-    + [(name, float) for name in ("violation", "value", "stride")]
-    + [(name, bool) for name in ("active", "central", "guessed", "moved")],
+    [
+        ("number", int),  # Of this descent.
+        ("since", int),  # The iteration at which its starting point was found.
+        ("slow", int),  # Lines in a row with little gain.
+        ("violation", float),  # With `value`, the fitness at the line's origin.
+        ("value", float),
+        ("stride", float),  # The last step's largest coordinate.
+        ("active", bool),  # Whether the descent goes on.
+        ("central", bool),  # Whether it takes central differences.
+        ("guessed", bool),  # `point` is a parabola's vertex, and not yet evaluated.
+        ("moved", bool),  # The last line gained.
+    ],
     align=True,
 )
 

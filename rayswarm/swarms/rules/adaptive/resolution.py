@@ -11,7 +11,8 @@ _SINGLE_PRECISION = 2.0**-23
 # As a share of a variable's range.
 _LONGEST_DIFFERENCE = 1e-2
 # Where most probes change nothing, the variables may be rounded on their way to the simulation.
-# A descent then tries these least differences in turn. If none helps, they are just of no effect.
+# These are the least differences to try in turn. The last 0 means that none helped, so those
+# variables simply have no effect.
 WIDENINGS = 0.0, 1e-6, 1e-3, 0.0
 
 
@@ -59,5 +60,5 @@ def least_difference(unit: float, spread: float) -> float:
 
 @kernel(inline=True)
 def next_descents_widening(reached: int) -> int:
-    """A plateau may have caused the last one's. But once none has helped, none is tried again."""
+    """Each descent starts unwidened, unless an earlier one tried all widenings in vain."""
     return reached if reached == len(WIDENINGS) - 1 else 0

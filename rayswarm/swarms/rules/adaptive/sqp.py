@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayswarm.numerics.arrays import Floats
+from rayswarm.numerics.arrays import Floats, Ints
 from rayswarm.numerics.matrices import exps, logs, product
 from rayswarm.numerics.quadratic import Step, constrained_step
 from rayswarm.problems.space import INTEGER, PINNED
@@ -60,7 +60,7 @@ class SQP(WaveRule):
         return float(scale.constrained and scale.has_reals and scale.dim <= MOST_DIMENSIONS)
 
     def most_evaluations(self, size: int, dim: int) -> int:
-        return next_multiple(dim + 1, self.wave) + _MOST_TRIES * self.wave
+        return 2 * next_multiple(dim + 1, self.wave) + _MOST_TRIES * self.wave
 
     def new_state(self, swarm: Swarm) -> State:
         return _Descent.new_state(swarm)
@@ -87,11 +87,11 @@ class _Descent:
         return {
             "point": np.zeros(swarm.position.shape[1]),
             "numbers": np.empty(0),  # At the point, once it has been evaluated.
-            "hessian": np.empty((0, 0)),  # None at the start of a descent.
+            "hessian": np.empty((0, 0)),  # Empty at the start of a descent.
             "penalties": np.empty(0),
-            "step": np.empty(0),  # The last, and the Lagrangian's gradient before it,
-            "gradient": np.empty(0),
-            "multipliers": np.empty(0),  # with these.
+            "step": np.empty(0),  # The last one.
+            "gradient": np.empty(0),  # The Lagrangian's, before that step.
+            "multipliers": np.empty(0),  # Those of that gradient.
             "difference": np.array(_DIFFERENCE),  # As the rounding of the values calls for.
             "widening": np.array(0),  # Which of the `WIDENINGS` it has come to.
             "reach": np.array(_FIRST_STEP),
@@ -114,11 +114,15 @@ class _Descent:
             return
         self._update_hessian(slopes)
         found = self._step(slopes, slopes.numbers[1:])
-        is_feasible = (slopes.numbers[1:] <= 0).all()
-        if found is None or (is_feasible and abs(found.step).max() < _SHORTEST_STEP):
+        if found is None or self._has_arrived(slopes, found):
             state["stalled"][...] = _PATIENCE
         else:
             self._search_line(slopes, found)
+
+    def _has_arrived(self, slopes: _Slopes, found: Step) -> bool:
+        """A tiny step is worth taking only if it makes the point feasible."""
+        makes_feasible = found.is_consistent and (slopes.numbers[1:] > 0).any() and found.step.any()
+        return abs(found.step).max() < _SHORTEST_STEP and not makes_feasible
 
     def _start(self) -> None:
         swarm, state, status = self._swarm, self._state, self._swarm.status
@@ -148,23 +152,32 @@ class _Descent:
         """None if they are of no use."""
         state, free = self._state, self._free
         point, difference = state["point"], max(state["difference"], WIDENINGS[state["widening"]])
-        here = point[free]
-        there = here + difference * self._widths
-        there = np.where(there <= self._high, there, here - difference * self._widths)
-        stencil = np.tile(point, (1 + len(free), 1))
-        stencil[1 + np.arange(len(free)), free] = there
+        here, step = point[free], difference * self._widths
+        there = np.where(here + step <= self._high, here + step, here - step)
         is_known = len(state["numbers"]) > 0
-        rows = self._evaluate(stencil[1:] if is_known and len(free) else stencil)
+        stencil = self._probes(free, there)
+        rows = self._evaluate(stencil if is_known else np.vstack([point, stencil]))
         if not is_known:
             state["numbers"] = rows[0].copy()
         numbers, probed = state["numbers"], rows[len(rows) - len(free) :]
         if np.isnan(numbers[0]) or not len(free):
             state["stalled"][...] = _PATIENCE
             return None
+        # Beside a cheap limit or a region that fails, a probe may have no value. Try its opposite.
+        failed = np.isnan(probed[:, 0]) & (here - step >= self._low) & (there > here)
+        if failed.any():
+            there[failed] = (here - step)[failed]
+            probed[failed] = self._evaluate(self._probes(free[failed], there[failed]))
         if self._widen_difference(numbers, probed):
             return None
         derivatives = (probed - numbers).T * (self._widths / (there - here))
         return _Slopes(numbers, np.nan_to_num(derivatives, nan=0.0))
+
+    def _probes(self, coordinates: Ints, places: Floats) -> Floats:
+        """The point, with each of these coordinates in turn moved to its place."""
+        probes = np.tile(self._state["point"], (len(coordinates), 1))
+        probes[np.arange(len(coordinates)), coordinates] = places
+        return probes
 
     def _widen_difference(self, numbers: Floats, probed: Floats) -> bool:
         """Whether to measure again, since the differences were lost in a simulation's rounding."""
@@ -230,7 +243,8 @@ class _Descent:
                 lengths = shares * lengths[-1] * _SHORTENING
             steps = lengths[:, None] * (found.step if corrected is None else corrected)
         else:
-            state["stalled"] += 1
+            # With no curvature to forget, another try would repeat this one.
+            state["stalled"] += 1 if len(state["step"]) else _PATIENCE
             state.update(hessian=np.empty((0, 0)), step=np.empty(0))
             return
 

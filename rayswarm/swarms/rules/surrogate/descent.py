@@ -67,7 +67,7 @@ class ConstrainedDescent:
         """
         model, point = self._model, np.clip(start, low, high)
         reach = np.sqrt(np.square(product((high - low)[None], model.metric)).sum())
-        for _ in range(_CONSTRAINED_STEPS):
+        for _ in range(_CONSTRAINED_STEPS if reach > 0 else 0):
             place = model.to_model(point[None])[0]
             numbers, gradients, hessian = model.expand(place, self._weights)
             distance = np.sqrt(np.square(product((point - self._centre)[None], model.metric)).sum())

@@ -49,7 +49,7 @@ class Estimate(ProbingRule):
 
     def advance(self, swarm: Swarm, state: State) -> None:
         box = Box.of(swarm)
-        search = Search(state, box, MOST_NEIGHBORS, restarting=False, room=Sides(swarm).room)
+        search = Search(state, box, MOST_NEIGHBORS, restarting=False, sides=Sides(swarm))
         while next_iteration(swarm):
             if self.measuring:
                 self._measure(swarm, state, box, search)

@@ -53,7 +53,7 @@ class Fit:
         """Up to `count` new points, away from those that are `pending`.
 
         Args:
-            best: The run's best point, from which some candidates hop.
+            best: The best point so far, from which some candidates hop.
         """
         if self._is_constrained:
             minima = self._solutions(min(count, round(1 + _SHARE_OF_SOLUTIONS * count)))
@@ -106,7 +106,7 @@ class Fit:
             low = np.clip(centre - reach * spans, space.low, space.high)
             high = np.clip(centre + reach * spans, space.low, space.high)
             solution = relaxed = solver.best_within(relaxed, low, high, caution)
-            if space.whole.any():
+            if space.whole.any() and not space.whole.all():
                 solution = solver.best_within(
                     *self._with_integers_held(relaxed, low, high), caution
                 )

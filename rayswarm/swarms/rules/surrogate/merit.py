@@ -5,7 +5,8 @@ import numpy as np
 from rayswarm.numerics.arrays import Floats
 from rayswarm.numerics.fitness import ranking
 
-# A value that rises this many times as far above the lowest as all below it is a penalty.
+# A gap between two sorted values is a *cliff* if it is this many times the range below it. Values
+# above the last cliff are penalties, such as 1e30, and count as failures.
 _CLIFF = 1e8
 # The weight of the violation, as multiples of the one that gives it the spread of the values.
 _LEAST_WEIGHT, _MOST_WEIGHT = 1.0, 30.0

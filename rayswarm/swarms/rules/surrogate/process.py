@@ -23,6 +23,7 @@ _FIRST_VARIANCES = (1.0, 1.0, 1.0, 1e-3, 1e-3)
 _LEAST_VARIANCES = (1e-2, 1e-2, 1e-2, 1e-9, 1e-9)
 _MOST_VARIANCES = (1e4, 1e5, 1e5, 1e2, 1e2)
 _JITTER = 1e-11
+_MOST_TRIES = 30  # At factoring the covariance, each with ten times the noise.
 # The inverse of the Matérn term's length.
 _LEAST_DECAY, _MOST_DECAY = 0.75, 30.0
 # The most that one step changes a variance, the log of the decay, and the metric per √D.
@@ -34,6 +35,10 @@ _SCALING_STEP = 0.3
 _RATE, _POINTS_PER_ENTRY = 0.7, 2
 # The pull toward a round shape, in points' worth of evidence. It keeps out shapes due to chance.
 _ROUNDNESS = 4.0
+
+
+class Unfit(ArithmeticError):
+    """Raised when the covariance cannot be factored, as after an overflow."""
 
 
 class Process:
@@ -164,12 +169,14 @@ class Process:
             heights = self._lengths * self._lengths
         self._heights = heights / heights.mean()
         prior = self._smooth + self._trend(self._inner, self._lengths[:, None], self._lengths)
-        while True:
+        for _ in range(_MOST_TRIES):
             noise = variances[_NOISE] + variances[_ROUGHNESS] * self._heights
             noise += _JITTER * self._constant
             if (root := inverse_root(prior + np.diag(noise))) is not None:
                 break
             variances[_NOISE] *= 10
+        else:
+            raise Unfit
         chosen = warps.likeliest(root)
         self._state["knee"][...] = chosen[0]
         self.targets = numbers = warps.under(chosen)

@@ -20,12 +20,12 @@ from rayswarm.swarms.swarm import POINT, VIOLATION, Swarm
 _BASE, _PER_DIMENSION, _PER_POINT = 60, 10, 2
 # A constraint must be known closely at one place, and far points only spoil that.
 _FEWER_IF_CONSTRAINED = 4
-# In a fitted portfolio it has its whole share up to so many evaluations per dimension, or so many
-# waves, and none from so many times that.
-_SMALL_BUDGET, _FEW_WAVES, _FADED = 100, 250, 4
 MOST_DIMENSIONS = 100
-# Its share grows by this for each further point of a wave, per dimension, since it can use them
-# all. It grows by so much where there are constraints or integers.
+# In a fitted portfolio, its share is whole up to a small budget, which is 100 evaluations per
+# dimension or 250 waves, whichever is more. It falls to 0 at four times that budget.
+_SMALL_BUDGET, _FEW_WAVES, _FADED = 100, 250, 4
+# Unlike a descent, it can use a whole wave, and constraints and integers do not hinder it. So its
+# share is multiplied by 1 + 3 (parallel - 1) / D, and by 9 more with constraints or integers.
 _PER_WAVE_AND_DIMENSION, _IF_NOT_SMOOTH = 3.0, 9.0
 # As a share of the ranges.
 _SAME_PLACE = 1e-7
@@ -89,7 +89,7 @@ class Surrogate(ProbingRule):
         size, dim = swarm.position.shape
         box, sides, fitness = Box.of(swarm), Sides(swarm), np.empty((size, 2))
         neighbors = self.neighbors or usual_neighbors(dim, size, constrained=len(sides.room) > 0)
-        search = Search(state, box, neighbors, room=sides.room)
+        search = Search(state, box, neighbors, sides=sides)
         while next_iteration(swarm):
             pending, sent = state["pending"], state["sent"]
             take_in_newcomers(swarm, box, search, pending)

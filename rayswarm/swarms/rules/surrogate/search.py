@@ -6,18 +6,19 @@ from rayswarm.numerics.arrays import Floats, Ints
 from rayswarm.numerics.fitness import ranking
 from rayswarm.numerics.matrices import product
 from rayswarm.swarms.rule import State
+from rayswarm.swarms.rules.sides import Sides
 from rayswarm.swarms.rules.surrogate.archive import Archive
 from rayswarm.swarms.rules.surrogate.box import Box
 from rayswarm.swarms.rules.surrogate.candidates import steps_from
 from rayswarm.swarms.rules.surrogate.embedding import Embedding
 from rayswarm.swarms.rules.surrogate.fit import Fit
 from rayswarm.swarms.rules.surrogate.merit import merits
-from rayswarm.swarms.rules.surrogate.process import Process
+from rayswarm.swarms.rules.surrogate.process import Process, Unfit
 from rayswarm.swarms.rules.surrogate.sample import sample_of
 
 # A fit takes a step in its likelihood for each `least_batch` of new points, up to this many.
 _MOST_STEPS = 2
-# A run has converged when, for so many batches and so many points per dimension, its best has
+# An attempt has converged when, for so many batches and so many points per dimension, its best has
 # gained less than this share of its lead over a typical point, and moved less than this.
 _PATIENCE, _PATIENCE_PER_DIMENSION = 3, 5
 _LEAST_GAIN, _LEAST_MOVE = 1e-9, 1e-2
@@ -32,8 +33,10 @@ MOST_NEIGHBORS = 512
 class Search:
     """Proposes batches in unit coordinates. All that it remembers is in `state`.
 
+    An *attempt* is what it does between two restarts.
+
     Args:
-        room: That of the run's `Sides`, if it has constraints to model.
+        sides: The limits to model, if there are any.
     """
 
     @staticmethod
@@ -42,7 +45,7 @@ class Search:
             **Archive.new_state(box.dim, sides),
             **Process.new_state(Embedding(box).dim),
             "centre": np.empty((0, box.dim)),  # The point that the last model thought best.
-            "region": np.array([np.zeros(box.dim), np.ones(box.dim)]),  # Where this run began.
+            "region": np.array([np.zeros(box.dim), np.ones(box.dim)]),  # Where this attempt began.
         }
 
     def __init__(
@@ -51,9 +54,9 @@ class Search:
         box: Box,
         neighbors: int,
         restarting: bool = True,
-        room: Floats | None = None,
+        sides: Sides | None = None,
     ) -> None:
-        self._restarting, self._room = restarting, np.empty(0) if room is None else room
+        self._restarting, self._sides = restarting, sides
         self._state, self._box, self._neighbors = state, box, neighbors
         self.archive = Archive(state)
 
@@ -78,17 +81,18 @@ class Search:
         return None if fit is None else fit.likely_best()
 
     def confine(self, centre: Floats, share: float) -> None:
-        """Shrink the region in which this run begins toward a point."""
+        """Shrink the region in which this attempt begins toward a point."""
         self._state["region"] = centre + (self._state["region"] - centre) * share
 
     def _evaluated(self) -> tuple[Floats, Floats, Floats]:
-        """This run's points with their fitness and excesses, but for those that were ruled out.
+        """This attempt's points with their fitness and excesses, but for those that were ruled out.
 
         What a cheap constraint has ruled out is neither a value nor a failure.
         """
         (points, fitness), excesses = self.archive.current(), self.archive.current_excesses()
-        evaluated = (fitness[:, 1] < np.inf) | ~np.isfinite(excesses).any(axis=1)
-        evaluated |= fitness[:, 0] == np.inf
+        if self._sides is None:
+            return points, fitness, excesses
+        evaluated = (fitness[:, 1] < np.inf) | ~self._sides.are_ruled_out(excesses)
         return points[evaluated], fitness[evaluated], excesses[evaluated]
 
     def _best(self) -> Floats:
@@ -103,10 +107,15 @@ class Search:
         best = self._best()
         centre = state["centre"][0] if len(state["centre"]) else best
         near = self._nearest(points, centre, best)
-        sample = sample_of(points[near], fitness[near], excesses[near], self._room)
+        room = np.empty(0) if self._sides is None else self._sides.room
+        sample = sample_of(points[near], fitness[near], excesses[near], room)
         if sample is None:
             return None
-        fit = Fit(state, self._box, sample, centre, steps)
+        try:
+            fit = Fit(state, self._box, sample, centre, steps)
+        except Unfit:
+            state.update(Process.new_state(Embedding(self._box).dim))
+            return None
         state["centre"] = fit.centre[None].copy()
         return fit
 
@@ -117,7 +126,7 @@ class Search:
         return gaps.argsort(kind="stable")[: self._neighbors]
 
     def _without_model(self, count: int, taken: Floats) -> Floats:
-        """From the run's region or, where that has run out of new points, from anywhere.
+        """From the attempt's region or, where that has run out of new points, from anywhere.
 
         Where most points have no value, they come from around the few that have one, or else from
         around the one that came nearest to meeting the cheap constraints.
