@@ -138,7 +138,11 @@ def the_outputs_are_those_of_the_answer(outcome):
         assert (result.limits["status"] == "broken").tolist() == [it > 0 for it in misses.values()]
     if case.has_outputs:
         cost = result.outputs["cost"] if case.noisy else result.fun
-        assert result.outputs == close_to({"cost": cost} | model.outputs(place))
+        expected = {"cost": cost} | model.outputs(place)
+        if all(math.isnan(call.value) for call in model.calls):
+            # Only a simulation with a value shows which other columns of a table are outputs.
+            expected = {name: expected[name] for name in result.outputs}
+        assert result.outputs == close_to(expected)
         assert rayswarm.load(directory).outputs == result.outputs
 
 
