@@ -20,6 +20,8 @@ from rayswarm.numerics.matrices import product
 # ranks behind the simulated ones.
 _RULED_OUT = 1e100
 _LARGEST = np.finfo(np.float64).max
+# An output this far from its limit marks a failure or an absence, and says nothing of its scale.
+_MARKER = 1e100
 
 # A row for each finite side of each limit. The side holds while its *excess*,
 # `(sign * (output - bound) - slack) / scale`, is at most 0.
@@ -236,5 +238,5 @@ def _typical_distance(outputs: Floats, term: Term) -> float | None:
     values = outputs[:, term.column]
     values = values[np.isfinite(values)]
     distances = np.minimum(abs(values - term.low), abs(values - term.high))
-    distances = np.sort(distances[(distances > 0) & (distances < np.inf)])
+    distances = np.sort(distances[(distances > 0) & (distances < _MARKER)])
     return float(distances[len(distances) // 2]) if len(distances) else None

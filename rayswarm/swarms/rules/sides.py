@@ -1,5 +1,7 @@
 """The limits of a run as rules see them: one inequality for each side of each."""
 
+import numpy as np
+
 from rayswarm.numerics.arrays import Bools, Floats
 from rayswarm.problems.outputs import distances_beyond
 from rayswarm.swarms.swarm import Swarm

@@ -138,14 +138,14 @@ class _Descent:
             draw_point(swarm.stream, swarm.start, 1.0, state["point"])
 
     def _evaluate(self, points: Floats) -> Floats:
-        """`(k, 1 + S)`: each point's value and excesses. They are NaN where it has none."""
+        """`(k, 1 + S)`: each point's value and excesses. The value is NaN if one is missing."""
         swarm, count = self._swarm, len(points)
         batch = np.empty((next_multiple(count, self._wave), points.shape[1]))
         batch[:count], fitness = points, np.empty((len(batch), 2))
         probe(swarm, batch, fitness, fill_wave(swarm, batch, count, self._wave))
         excesses = self._sides.excesses(swarm.trial_outputs[:count])
         numbers = np.column_stack([fitness[:count, 1], excesses])
-        numbers[~np.isfinite(numbers).all(axis=1)] = np.nan
+        numbers[~np.isfinite(numbers).all(axis=1), 0] = np.nan
         return numbers
 
     def _measure_slopes(self) -> _Slopes | None:
@@ -170,6 +170,7 @@ class _Descent:
             probed[failed] = self._evaluate(self._probes(free[failed], there[failed]))
         if self._widen_difference(numbers, probed):
             return None
+        probed[np.isnan(probed[:, 0])] = np.nan
         derivatives = (probed - numbers).T * (self._widths / (there - here))
         return _Slopes(numbers, np.nan_to_num(derivatives, nan=0.0))
 
@@ -272,9 +273,11 @@ class _Descent:
 
     def _corrected(self, slopes: _Slopes, found: Step, reached: Floats) -> Floats | None:
         """The step that also allows for the constraints' curvature, as the first try showed it."""
-        if np.isnan(reached[0]) or not (reached[1:] > 0).any():
+        if not (reached[1:] > 0).any():
             return None
         excess = reached[1:] - product(slopes.derivatives[1:], found.step)
+        # A point that was ruled out has the excesses of the cheap constraints alone.
+        excess = np.where(np.isnan(excess), slopes.numbers[1:], excess)
         corrected = self._step(slopes, excess)
         return None if corrected is None or not corrected.is_consistent else corrected.step
 

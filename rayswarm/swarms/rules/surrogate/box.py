@@ -10,6 +10,9 @@ from rayswarm.problems.space import INTEGER, LOG, PINNED
 from rayswarm.swarms.rules.adaptive.probing import coordinate_kinds, start_widths
 from rayswarm.swarms.swarm import Swarm
 
+# A step onto a wall can miss it by this much, through rounding.
+_ON_THE_WALL = 1e-12
+
 
 class Box:
     """Converts between search and *unit* coordinates, and draws random numbers.
@@ -49,7 +52,8 @@ class Box:
 
     def snap(self, points: Floats) -> Floats:
         """The nearest points inside the bounds, with each integer in the middle of its interval."""
-        points = np.clip(points, self.low, self.high)
+        points = np.where(points < self.low + _ON_THE_WALL, self.low, points)
+        points = np.where(points > self.high - _ON_THE_WALL, self.high, points)
         for d in np.flatnonzero(self.whole):
             logarithmic = self._kinds[d] & LOG
             values = self._origin[d] + points[:, d] * self._widths[d]

@@ -21,7 +21,8 @@ def merits(fitness: Floats) -> Floats:
     merit = np.full(len(fitness), np.inf)
     merit[known] = values[known]
     if violations[known].any():
-        merit[known] += violations[known] * penalty_for(violations[known], values[known])
+        with np.errstate(over="ignore"):
+            merit[known] += violations[known] * penalty_for(violations[known], values[known])
     return _without_cliff(merit)
 
 
