@@ -187,7 +187,8 @@ class KnownTable:
             bare = name.removeprefix("y_")
             is_free = bare in OWN_COLUMNS and bare != "fun" and not self._from_a_run
             return [name, bare] if is_free else [name]
-        if self._objective and self.has(self._objective):
+        # The `fun` of an earlier run is whatever that run optimized.
+        if self._objective and (self.has(self._objective) or self._from_a_run):
             return self._possible_headings(self._objective)
         if self._from_optuna:  # After set_metric_names, the heading is value_NAME.
             named = [heading for heading in self._places if heading.startswith("value_")]

@@ -21,7 +21,7 @@ from rayswarm.experiment.matching import Matcher
 from rayswarm.experiment.minimize import optimize
 from rayswarm.experiment.resume import resume
 from rayswarm.experiment.rounding import Rounding
-from rayswarm.experiment.told import Told, digests_in, is_one_value, read_points, told
+from rayswarm.experiment.told import Told, by_point, digests_in, is_one_value, read_points, told
 from rayswarm.numerics.arrays import Floats
 from rayswarm.problems.layouts import by_labels
 from rayswarm.problems.named import ByName, params_of
@@ -133,9 +133,11 @@ class Optimizer:
         Args:
             points: Where the values were measured. Each answers the open point that it equals or
                 is a rounding of. Any other costs no budget, and is taken in like a `known` one.
-            values: A failure is None, NaN or the exception.
+            values: Numbers, mappings of outputs, or a frame with a column for each output. A
+                failure is None, NaN or the exception.
             asked: For each point the open one that it answers, however far apart they are.
         """
+        values = by_point(values)
         if is_one_value(values):
             points, values, asked = [points], [values], None if asked is None else [asked]
         rows, values = self._read(points), list(values)
@@ -200,7 +202,9 @@ class Optimizer:
         for row, question in zip(rows, questions, strict=True):
             if question is None:
                 point = self._objective.space.describe(row)
-                raise InputError(f"{point} was not asked for, or has its value already; {fix}")
+                raise InputError(
+                    f"{point} was not asked for, or has its value already, or was given up; {fix}"
+                )
         return [question for question in questions if question]
 
     def _take(self, rows: Floats, values: list[Any], questions: Sequence[Question | None]) -> None:

@@ -86,7 +86,10 @@ def _asynchronous(algorithm: Algorithm, scale: Scale) -> Algorithm:
     if len(algorithm.rules) == 1 and models and models[0].refill:
         return algorithm
     if not (models and is_fitted_portfolio(algorithm)):
-        raise InputError("mode 'async' is for auto; islands and master_slave have their own mode")
+        raise InputError(
+            "mode 'async' is for auto, or a copy of it that has a surrogate; "
+            "islands and master_slave have their own mode"
+        )
     if scale.parallel == 1:
         raise InputError("mode 'async' needs parallel, the evaluations to keep in flight")
     if scale.noisy or scale.dim > MOST_DIMENSIONS:

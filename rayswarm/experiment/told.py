@@ -79,6 +79,13 @@ def _digests_of(points: Floats, fitness: Floats) -> list[int]:
     return list(map(hash, keys_of(np.column_stack([points, fitness]))))
 
 
+def by_point(values: Any) -> Any:
+    """A frame of outputs as a mapping for each row. Anything else stays as it is."""
+    if hasattr(values, "columns") and hasattr(values, "to_dict"):
+        return values.to_dict("records")
+    return values
+
+
 def is_one_value(values: Any) -> bool:
     return isinstance(values, Mapping | str) or not np.iterable(values)
 

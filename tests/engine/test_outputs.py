@@ -256,3 +256,23 @@ def test_a_cheap_constraint_that_no_point_meets_ends_the_run():
     assert (result.x[0], result.violation, result.success) == (4, 1, False)
     assert math.isnan(result.fun)
     assert result.message.endswith("no point met the cheap constraints")
+
+
+def test_what_an_earlier_run_optimized_is_not_taken_for_another_output():
+    def simulate(x):
+        return {"mass": x[0], "cost": 100 + x[0]}
+
+    options = {"max_evals": 10, "seed": 1, "record_evaluations": True}
+    table = rayswarm.minimize(lambda x: x[0], [(0, 1)], **options).evaluations
+    with pytest.raises(rayswarm.InputError, match="none named 'cost'"):
+        rayswarm.minimize(simulate, [(0, 1)], objectives="cost", known=table, **options)
+    options |= {"known": table, "known_columns": {"fun": "fun"}}
+    result = rayswarm.minimize(simulate, [(0, 1)], objectives="mass", **options)
+    assert result.known["fun"].tolist() == table["fun"].tolist()
+
+
+def test_outputs_can_be_told_as_a_frame():
+    with rayswarm.Optimizer([(0, 1)], objectives="cost", parallel=4, max_evals=4, seed=1) as search:
+        points = search.ask()
+        search.tell(points, pd.DataFrame({"cost": points[:, 0], "mass": 2 * points[:, 0]}))
+        assert search.result().outputs == {"cost": points.min(), "mass": 2 * points.min()}

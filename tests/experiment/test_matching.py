@@ -128,7 +128,7 @@ def test_asked_and_give_up_take_only_open_points():
     optimizer = Optimizer(BOX, **SMALL)
     points = optimizer.ask()
     optimizer.tell([0, 0], 1.0, asked=points[0])
-    with pytest.raises(rayswarm.InputError, match=r"has its value already; leave out asked"):
+    with pytest.raises(rayswarm.InputError, match=r"has its value already, .*; leave out asked"):
         optimizer.tell(points[1:3], [1, 2], asked=points[[1, 0]])
     with pytest.raises(rayswarm.InputError, match="2 points and 1 in asked"):
         optimizer.tell(points[1:3], [1, 2], asked=points[1:2])

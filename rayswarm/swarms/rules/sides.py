@@ -17,11 +17,12 @@ class Sides:
 
     Attributes:
         room: `(S,)`, how far below 0 each can be aimed at before the opposite side is nearer.
+        cheap: `(S,)`, which belong to a cheap constraint.
     """
 
     def __init__(self, swarm: Swarm) -> None:
         self._sides = swarm.gate.sides
-        self.room = self._sides["room"]
+        self.room, self.cheap = self._sides["room"], self._sides["cheap"] > 0
 
     def excesses(self, outputs: Floats) -> Floats:
         """`(k, S)`, of points with these `(k, M)` outputs."""
@@ -31,4 +32,4 @@ class Sides:
 
     def are_ruled_out(self, excesses: Floats) -> Bools:
         """`(k,)`: which points break a cheap constraint, and so were not evaluated."""
-        return (excesses[:, self._sides["cheap"] > 0] > 0).any(axis=1)
+        return np.count_nonzero(excesses[:, self.cheap] > 0, axis=1) > 0

@@ -170,3 +170,36 @@ def test_a_constraint_of_changing_length_gives_the_same_columns_in_any_batch(mon
     monkeypatch.setattr("rayswarm.engine.evaluation.batch.PART_SECONDS", -1.0)
     assert table().equals(together)
     assert (together["gap[0]"] == 9).any()
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_noisy_run_spends_its_budget_beside_a_cheap_limit(seed):
+    noise, limit = np.random.default_rng(0), Limit(np.sum, min=1, cheap=True)
+
+    def measure(x):
+        return np.square(x - 0.3).sum() + 0.05 * noise.normal()
+
+    options = {"noisy": True, "max_evals": 200, "seed": seed}
+    result = rayswarm.minimize(measure, [(-2, 2)] * 2, constraints=limit, **options)
+    assert result.success
+    assert result.nfev == 200
+    assert np.square(result.x - 0.3).sum() == pytest.approx(0.08, abs=0.03)
+
+
+def test_waves_stay_more_than_half_full_beside_a_cheap_limit():
+    limit = Limit(np.sum, min=2, cheap=True)
+    options = {"parallel": 8, "max_evals": 160, "seed": 1, "constraints": limit}
+    waves = 0
+    with rayswarm.Optimizer([(-2, 2)] * 4, **options) as optimizer:
+        while not optimizer.done:
+            points = optimizer.ask()
+            optimizer.tell(points, np.square(points - 0.3).sum(axis=1))
+            waves += 1
+    assert waves < 2 * 160 / 8
+
+
+def test_a_constraint_on_integers_alone():
+    options = {"integrality": True, "constraints": Limit(np.sum, min=1), "max_evals": 60}
+    assert run(lambda x: np.square(x - 0.3).sum(), [(-2, 2)] * 2, **options).fun == pytest.approx(
+        0.58
+    )

@@ -151,7 +151,8 @@ class _Descent:
     def _measure_slopes(self) -> _Slopes | None:
         """None if they are of no use."""
         state, free = self._state, self._free
-        point, difference = state["point"], max(state["difference"], WIDENINGS[state["widening"]])
+        point = state["point"]
+        difference = max(float(state["difference"]), WIDENINGS[int(state["widening"])])
         here, step = point[free], difference * self._widths
         there = np.where(here + step <= self._high, here + step, here - step)
         is_known = len(state["numbers"]) > 0

@@ -67,6 +67,9 @@ class Fit:
         taken = np.concatenate([pending, chosen])
         candidates = np.concatenate([taken, minima, self._candidates(minima[-1], best, count)])
         wanted = self._are_wanted(candidates, archive)
+        if self._sample.cheap.any():  # A point that is ruled out leaves a worker idle.
+            excesses = self._model.means(self._places(candidates))[:, 1:]
+            wanted &= (excesses[:, self._sample.cheap] <= 0).all(axis=1)
         wanted[: len(taken)] = True
         if not wanted.any():
             return chosen
@@ -79,7 +82,8 @@ class Fit:
         """`(1, D)`: where it is surest of a low value."""
         sample, model = self._sample, self._model
         points = sample.points[sample.violations == sample.violations.min()]
-        if not (sample.violations.any() or len(sample.failures)):  # Or a new one may be no good.
+        may_be_no_good = sample.violations.any() or len(sample.failures) or sample.cheap.any()
+        if not may_be_no_good:
             points = np.concatenate([points, self._minimum()])
         means, variance, _ = model.predict(self._places(points))
         return points[[(means[:, 0] + np.sqrt(abs(variance) * model.amplitudes[0])).argmin()]]

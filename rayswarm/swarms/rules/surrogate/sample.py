@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayswarm.numerics.arrays import Floats
+from rayswarm.numerics.arrays import Bools, Floats
+from rayswarm.swarms.rules.sides import Sides
 from rayswarm.swarms.rules.surrogate.merit import merits, penalty_for
 
 
@@ -15,11 +16,14 @@ class Sample(NamedTuple):
     numbers: Floats  # (n, 1 + S): the value, and the excess of each side that is modelled
     violations: Floats  # (n,)
     failures: Floats  # (k, D): the neighbors that had no usable value
-    room: Floats  # (S,): as in `Sides`
-    penalty: float  # The weight of the summed excesses, where points are compared.
+    room: Floats = np.empty(0)  # (S,): as in `Sides`
+    cheap: Bools = np.empty(0, bool)  # (S,): as in `Sides`
+    penalty: float = 0.0  # The weight of the summed excesses, where points are compared.
 
 
-def sample_of(points: Floats, fitness: Floats, excesses: Floats, room: Floats) -> Sample | None:
+def sample_of(
+    points: Floats, fitness: Floats, excesses: Floats, sides: Sides | None
+) -> Sample | None:
     """None if there is too little to model."""
     merit = merits(fitness)
     failed = ~np.isfinite(merit)
@@ -31,10 +35,11 @@ def sample_of(points: Floats, fitness: Floats, excesses: Floats, room: Floats) -
         return None
     if len(data) <= min(points.shape[1], failed.sum()):  # Too few among the failures.
         return None
-    if not (modelled.any() and np.isfinite(values).all()):
+    if sides is None or not (modelled.any() and np.isfinite(values).all()):
         # Any violation is then a part of the one number that is modelled.
-        return Sample(data, merit[usable, None], violations, points[failed], room[:0], 0.0)
+        return Sample(data, merit[usable, None], violations, points[failed])
     excesses = excesses[usable][:, modelled]
     penalty = penalty_for(np.maximum(excesses, 0.0).sum(axis=1), values)
     numbers = np.column_stack([values, excesses])
-    return Sample(data, numbers, violations, points[failed], room[modelled], penalty)
+    room, cheap = sides.room[modelled], sides.cheap[modelled]
+    return Sample(data, numbers, violations, points[failed], room, cheap, penalty)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rayswarm.numerics.arrays import Floats, Ints
+from rayswarm.numerics.arrays import Bools, Floats, Ints
 from rayswarm.numerics.fitness import ranking
 from rayswarm.numerics.matrices import product
 from rayswarm.swarms.rule import State
@@ -64,8 +64,13 @@ class Search:
         """`(count, D)` points, away from the `(k, D)` that are being evaluated."""
         if self._restarting and self._converged(count):
             self._restart()
-        fit = self._fit(min(-(-count // least_batch(self._box.dim)), _MOST_STEPS))
-        chosen = fit.batch(count, pending, self._best(), self.archive) if fit else pending[:0]
+        chosen, recent = pending[:0], _PATIENCE * count
+        if self._are_ruled_out()[-recent:].sum() == recent:
+            # The model has learned nothing from its last batches, and would propose the like again.
+            chosen = self._box.snap(steps_from(self._box, self._best()[None], count))
+            chosen = chosen[self.archive.unseen(np.concatenate([pending, chosen]))[len(pending) :]]
+        elif fit := self._fit(min(-(-count // least_batch(self._box.dim)), _MOST_STEPS)):
+            chosen = fit.batch(count, pending, self._best(), self.archive)
         if len(chosen) < count:
             taken = np.concatenate([pending, chosen])
             chosen = np.concatenate([chosen, self._without_model(count - len(chosen), taken)])
@@ -89,11 +94,15 @@ class Search:
 
         What a cheap constraint has ruled out is neither a value nor a failure.
         """
-        (points, fitness), excesses = self.archive.current(), self.archive.current_excesses()
+        (points, fitness), evaluated = self.archive.current(), ~self._are_ruled_out()
+        return points[evaluated], fitness[evaluated], self.archive.current_excesses()[evaluated]
+
+    def _are_ruled_out(self) -> Bools:
+        """Which of this attempt's points broke a cheap constraint."""
+        (_, fitness), excesses = self.archive.current(), self.archive.current_excesses()
         if self._sides is None:
-            return points, fitness, excesses
-        evaluated = (fitness[:, 1] < np.inf) | ~self._sides.are_ruled_out(excesses)
-        return points[evaluated], fitness[evaluated], excesses[evaluated]
+            return np.zeros(len(fitness), bool)
+        return (fitness[:, 1] == np.inf) & self._sides.are_ruled_out(excesses)
 
     def _best(self) -> Floats:
         points, fitness = self.archive.current()
@@ -107,8 +116,7 @@ class Search:
         best = self._best()
         centre = state["centre"][0] if len(state["centre"]) else best
         near = self._nearest(points, centre, best)
-        room = np.empty(0) if self._sides is None else self._sides.room
-        sample = sample_of(points[near], fitness[near], excesses[near], room)
+        sample = sample_of(points[near], fitness[near], excesses[near], self._sides)
         if sample is None:
             return None
         try:
