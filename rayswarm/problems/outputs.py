@@ -5,6 +5,7 @@ how large those typically are. So a run begins with an incomplete schema, and co
 first evaluations that have a value.
 """
 
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -227,10 +228,9 @@ def union_of(*lists: Iterable[str]) -> tuple[str, ...]:
 
 def _term_names_among(name: str, names: Iterable[str]) -> list[str]:
     names = set(names)
-    found: list[str] = []
-    while f"{name}[{len(found)}]" in names:
-        found.append(f"{name}[{len(found)}]")
-    return [name, *found] if name in names else found
+    first = [each for each in (name, f"{name}[0]") if each in names]
+    later = (f"{name}[{term}]" for term in itertools.count(1))
+    return [*first, *itertools.takewhile(names.__contains__, later)]
 
 
 def _typical_distance(outputs: Floats, term: Term) -> float | None:

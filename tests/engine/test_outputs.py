@@ -9,6 +9,7 @@ import pytest
 
 import rayswarm
 from rayswarm import Limit
+from rayswarm.problems.outputs import Band, OutputSchema
 from tests.combinations.running import as_if_slow, left_by_a_kill
 
 BOX = [(0, 4), (0, 4)]
@@ -276,3 +277,11 @@ def test_outputs_can_be_told_as_a_frame():
         points = search.ask()
         search.tell(points, pd.DataFrame({"cost": points[:, 0], "mass": 2 * points[:, 0]}))
         assert search.result().outputs == {"cost": points.min(), "mass": 2 * points.min()}
+
+
+def test_a_constraint_that_gave_one_number_at_first_is_limited_in_its_later_ones():
+    schema = OutputSchema(bands=(Band("g", (-np.inf,), (0.0,), 0.0, cheap=False, computed=True),))
+    schema = schema.having_seen(["g"], np.array([[1.0]]))
+    names = schema.term_names("g", 3)
+    schema = schema.having_seen(names, np.array([[1.0, 2.0, 4.0]]))
+    assert schema.violation(np.array([[1.0, 2.0, 4.0]])).tolist() == [7.0]

@@ -16,7 +16,7 @@ class Sides:
     Each is in units of its own constraint's scale.
 
     Attributes:
-        room: `(S,)`, how far below 0 each can be aimed at before the opposite side is nearer.
+        room: `(S,)`, half the width of each one's allowed band. Infinite if that is one-sided.
         cheap: `(S,)`, which belong to a cheap constraint.
     """
 

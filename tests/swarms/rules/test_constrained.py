@@ -1,6 +1,7 @@
 """The rules that follow constraints, on problems whose optima are known by hand or in print."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import NonlinearConstraint
 
@@ -203,3 +204,12 @@ def test_a_constraint_on_integers_alone():
     assert run(lambda x: np.square(x - 0.3).sum(), [(-2, 2)] * 2, **options).fun == pytest.approx(
         0.58
     )
+
+
+def test_known_points_without_outputs_are_modelled_from_the_start():
+    points = np.random.default_rng(0).random((60, 4))
+    table = {f"x{d}": points[:, d] for d in range(4)}
+    table |= {"cost": np.square(points - 0.8).sum(axis=1), "miss": 0.0}
+    known = {"known": pd.DataFrame(table), "known_columns": {"violation": "miss"}}
+    options = {"objectives": "cost", "constraints": Limit("y", max=9), "max_evals": 12, **known}
+    assert run(bowl_with(np.sum), [(0, 1)] * 4, "surrogate", **options).fun < 1e-2

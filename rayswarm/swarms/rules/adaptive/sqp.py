@@ -101,7 +101,7 @@ class _Descent:
 
     def __init__(self, swarm: Swarm, state: State, wave: int) -> None:
         self._swarm, self._state, self._wave, self._sides = swarm, state, wave, Sides(swarm)
-        self._free = np.flatnonzero(coordinate_kinds(swarm) & (INTEGER | PINNED) == 0)
+        self._free = np.flatnonzero((coordinate_kinds(swarm) & (INTEGER | PINNED)) == 0)
         self._widths = start_widths(swarm)[self._free]
         self._low, self._high = swarm.gate.limits[:2, self._free]
 
@@ -184,7 +184,7 @@ class _Descent:
     def _widen_difference(self, numbers: Floats, probed: Floats) -> bool:
         """Whether to measure again, since the differences were lost in a simulation's rounding."""
         state = self._state
-        values = np.append(probed[:, 0], numbers[0])
+        values = np.append(probed[~np.isnan(probed[:, 0]), 0], numbers[0])
         if np.ptp(values) > 0:
             wanted = least_difference(last_digit(values), abs(numbers[0]))
             if wanted > 10 * state["difference"]:
@@ -232,7 +232,8 @@ class _Descent:
         weights = self._merit_weights(found)
         before = _merits(start[None], weights)[0]
         # A wave tries many lengths at once.
-        lengths = shares = exps(logs(_SHORTENING) * np.arange(self._wave) / np.sqrt(self._wave))
+        ladder = exps(logs(_SHORTENING) * np.arange(self._wave) / np.sqrt(self._wave))
+        lengths = ladder
         steps = lengths[:, None] * found.step
         for attempt in range(_MOST_TRIES):
             points = self._moved(steps)
@@ -240,9 +241,10 @@ class _Descent:
             merits = np.nan_to_num(_merits(rows, weights), nan=np.inf)
             if merits[best := merits.argmin()] < before:
                 break
+            # After the first miss, try the corrected step as far. After any other, shorten it.
             corrected = self._corrected(slopes, found, rows[0]) if attempt == 0 else None
             if corrected is None:
-                lengths = shares * lengths[-1] * _SHORTENING
+                lengths = ladder * lengths[-1] * _SHORTENING
             steps = lengths[:, None] * (found.step if corrected is None else corrected)
         else:
             # With no curvature to forget, another try would repeat this one.

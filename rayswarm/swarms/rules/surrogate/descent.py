@@ -26,8 +26,8 @@ def descent(model: Process, start: Floats, low: Floats, high: Floats) -> Floats:
     damping = 3 * np.sqrt(np.square(gradient).sum()) / _TRUSTED
     for _ in range(_NEWTON_STEPS):
         bowl = product(product(metric, hessian + damping * np.eye(len(start))), metric.T)
-        room = low - here, high - here
-        found = constrained_step(bowl, product(metric, gradient), *no_limits, *room)
+        bounds = low - here, high - here
+        found = constrained_step(bowl, product(metric, gradient), *no_limits, *bounds)
         damping *= _DAMPING_FACTOR
         if found is None:
             continue
@@ -57,7 +57,8 @@ class ConstrainedDescent:
     def __init__(self, model: Process, centre: Floats, numbers: Floats, room: Floats) -> None:
         self._model, self._centre, self._room = model, centre, room
         self._shift = numbers - model.means(model.to_model(centre[None]))[0]
-        self._weights = np.eye(model.columns)[0]  # Of the Lagrangian, as last found.
+        # Of the value and of each excess, as the last step found them.
+        self._lagrangian_weights = self._merit_weights = np.eye(model.columns)[0]
 
     def best_within(self, start: Floats, low: Floats, high: Floats, caution: float) -> Floats:
         """From `start`, within finite bounds.
@@ -69,7 +70,7 @@ class ConstrainedDescent:
         reach = np.sqrt(np.square(product((high - low)[None], model.metric)).sum())
         for _ in range(_CONSTRAINED_STEPS if reach > 0 else 0):
             place = model.to_model(point[None])[0]
-            numbers, gradients, hessian = model.expand(place, self._weights)
+            numbers, gradients, hessian = model.expand(place, self._lagrangian_weights)
             distance = np.sqrt(np.square(product((point - self._centre)[None], model.metric)).sum())
             margins = caution * distance * np.sqrt(np.square(gradients[1:]).sum(axis=1))
             shift = self._shift + np.concatenate([[0.0], np.minimum(margins, self._room)])
@@ -79,6 +80,7 @@ class ConstrainedDescent:
             step = self._best_share(point, step, shift) * step
             point = np.clip(point + step, low, high)
             moved = np.sqrt(np.square(product(step[None], model.metric)).sum())
+            # At the centre the margins are 0, so go on from there even after a tiny step.
             if moved <= _ARRIVED * reach and (distance > 0 or moved == 0):
                 break
         return point
@@ -99,11 +101,11 @@ class ConstrainedDescent:
         for _ in range(_NEWTON_STEPS):
             bowl = product(product(metric, hessian + (damping or 1.0) * identity), metric.T)
             if found := constrained_step(bowl, slopes[0], slopes[1:], numbers[1:], low, high):
-                self._penalties = np.concatenate(
+                self._merit_weights = np.concatenate(
                     [[float(found.is_consistent)], 2 * found.multipliers]
                 )
                 if found.is_consistent:
-                    self._weights = np.concatenate([[1.0], found.multipliers])
+                    self._lagrangian_weights = np.concatenate([[1.0], found.multipliers])
                 return found.step
             damping = max(_DAMPING_FACTOR * damping, 0.02 * abs(hessian).max())
         return None
@@ -113,4 +115,4 @@ class ConstrainedDescent:
         model = self._model
         numbers = model.means(model.to_model(point + _SHARES[:, None] * step)) + shift
         numbers[:, 1:] = np.maximum(numbers[:, 1:], 0.0)
-        return float(_SHARES[product(numbers, self._penalties).argmin()])
+        return float(_SHARES[product(numbers, self._merit_weights).argmin()])

@@ -32,7 +32,7 @@ class Fit:
     Args:
         state: Has what earlier fits have learned, and gets what this one does.
         origin: `(D,)`, the centre of the last fit.
-        steps: Those to take in the likelihood.
+        steps: How many to take in fitting the hyperparameters.
 
     Attributes:
         centre: `(D,)`, the point of the sample that it thinks best.
@@ -71,7 +71,7 @@ class Fit:
             excesses = self._model.means(self._places(candidates))[:, 1:]
             wanted &= (excesses[:, self._sample.cheap] <= 0).all(axis=1)
         wanted[: len(taken)] = True
-        if not wanted.any():
+        if not wanted[len(taken) :].any():
             return chosen
         candidates, missing = candidates[wanted], count - len(chosen)
         places, penalty = self._places(candidates), self._sample.penalty

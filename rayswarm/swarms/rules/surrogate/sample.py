@@ -27,8 +27,11 @@ def sample_of(
     """None if there is too little to model."""
     merit = merits(fitness)
     failed = ~np.isfinite(merit)
-    # A known point may lack its outputs.
+    # A known point may lack its outputs. While too few points have them, none is modelled.
     modelled = np.isfinite(excesses[~failed]).any(axis=0)
+    has_excesses = np.isfinite(excesses[~failed][:, modelled]).all(axis=1)
+    if not has_excesses.all() and has_excesses.sum() <= points.shape[1]:
+        modelled[:] = False
     usable = ~failed & np.isfinite(excesses[:, modelled]).all(axis=1)
     data, (violations, values) = points[usable], fitness[usable].T
     if len(np.unique(merit[usable])) < 2 or not np.ptp(data, axis=0).any():

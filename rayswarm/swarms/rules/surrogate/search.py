@@ -1,5 +1,7 @@
 """A search that a model guides: what to evaluate next, and when to begin again."""
 
+import math
+
 import numpy as np
 
 from rayswarm.numerics.arrays import Bools, Floats, Ints
@@ -65,11 +67,12 @@ class Search:
         if self._restarting and self._converged(count):
             self._restart()
         chosen, recent = pending[:0], _PATIENCE * count
+        steps = min(math.ceil(count / least_batch(self._box.dim)), _MOST_STEPS)
         if self._are_ruled_out()[-recent:].sum() == recent:
-            # The model has learned nothing from its last batches, and would propose the like again.
+            # Cheap constraints ruled out the last batches, so the model would propose their like.
             chosen = self._box.snap(steps_from(self._box, self._best()[None], count))
             chosen = chosen[self.archive.unseen(np.concatenate([pending, chosen]))[len(pending) :]]
-        elif fit := self._fit(min(-(-count // least_batch(self._box.dim)), _MOST_STEPS)):
+        elif fit := self._fit(steps):
             chosen = fit.batch(count, pending, self._best(), self.archive)
         if len(chosen) < count:
             taken = np.concatenate([pending, chosen])
@@ -139,13 +142,11 @@ class Search:
         Where most points have no value, they come from around the few that have one, or else from
         around the one that came nearest to meeting the cheap constraints.
         """
-        box, (low, high), (tried, fitness) = (
-            self._box,
-            self._state["region"],
-            self.archive.current(),
-        )
+        box, (low, high) = self._box, self._state["region"]
+        tried, fitness = self.archive.current()
         valued = int((fitness[:, 1] < np.inf).sum())
-        if 2 * valued < len(tried) - box.dim and (fitness[:, 0] < np.inf).any():
+        is_mostly_valueless = 2 * valued < len(tried) - box.dim
+        if is_mostly_valueless and (fitness[:, 0] < np.inf).any():
             points = steps_from(box, tried[ranking(fitness)[: max(1, valued)]], count)
         else:
             points = low + (high - low) * box.hypercube(count)
@@ -154,16 +155,18 @@ class Search:
         return points[seen.argsort(kind="stable")[:count]]
 
     def _converged(self, count: int) -> bool:
-        points, fitness = self.archive.current()
+        points, fitness, _ = self._evaluated()
         recent = max(_PATIENCE * count, _PATIENCE_PER_DIMENSION * (self._box.dim + 1))
         if len(points) < 2 * recent:
             return False
         now, then = ranking(fitness)[0], ranking(fitness[:-recent])[0]
-        column = 0 if fitness[then, 0] > 0 else 1
-        first = merits(fitness[:recent]) if column else fitness[:recent, 0]
-        if not len(first := np.sort(first[np.isfinite(first)])) or np.isinf(fitness[now]).any():
+        was_feasible = fitness[then, 0] == 0
+        column = 1 if was_feasible else 0  # The value, or else the violation.
+        early = merits(fitness[:recent]) if was_feasible else fitness[:recent, 0]
+        early = np.sort(early[np.isfinite(early)])
+        if not len(early) or np.isinf(fitness[now]).any():
             return False
-        lead = first[len(first) // 2] - fitness[now, column]
+        lead = early[len(early) // 2] - fitness[now, column]
         if fitness[then, column] - fitness[now, column] > _LEAST_GAIN * lead:
             return False
         # A wide search on a rugged landscape can go long without a new best, and be well.
