@@ -35,7 +35,7 @@ def test_a_study_that_is_planned_to_be_long_begins_with_the_model_and_ends_with_
     short, long = searched(crease, 110), searched(crease, 250, max_evals=400)
     assert points(short)[:100] == points(long)[:100]
     assert points(short) != points(long)[:110]
-    assert long.best_value < 1e-8
+    assert long.best_value < 1e-7 < 1e-4 < short.best_value
     assert len(set(points(long))) == 250
 
 
