@@ -31,7 +31,7 @@ def sample_of(
     modelled = np.isfinite(excesses[~failed]).any(axis=0)
     has_excesses = np.isfinite(excesses[~failed][:, modelled]).all(axis=1)
     if not has_excesses.all() and has_excesses.sum() <= points.shape[1]:
-        modelled[:] = False
+        modelled = np.zeros_like(modelled)
     usable = ~failed & np.isfinite(excesses[:, modelled]).all(axis=1)
     data, (violations, values) = points[usable], fitness[usable].T
     if len(np.unique(merit[usable])) < 2 or not np.ptp(data, axis=0).any():
