@@ -79,7 +79,7 @@ def get(call: Any, node: str | None = None) -> Any:
         raise RunError(f"a message between actors could not be read or written: {error}") from None
     except RayError as error:
         # While Ray cannot tell what became of an actor, it is mostly the node that has gone.
-        crashed = not isinstance(error, ActorUnavailableError) and _is_alive(node)
+        crashed = not isinstance(error, ActorUnavailableError) and is_alive(node)
         lines = [line for line in str(error).splitlines() if line.strip() and line[0] != "\t"]
         raise ActorLost(" ".join(lines)[:_LONGEST_ACCOUNT], crashed) from None
     for notice in reply.notices:
@@ -158,7 +158,7 @@ class _NoticeHandler(logging.Handler):
         _notices.append(record.getMessage())
 
 
-def _is_alive(node: str | None) -> bool:
+def is_alive(node: str | None) -> bool:
     return node is None or any(each["Alive"] for each in ray.nodes() if each["NodeID"] == node)
 
 

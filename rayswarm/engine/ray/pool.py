@@ -10,7 +10,7 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from rayswarm.engine.ray.actors import Actor, ray_class
-from rayswarm.engine.ray.calls import ActorLost, Remote, finished, get
+from rayswarm.engine.ray.calls import ActorLost, Remote, finished, get, is_alive
 from rayswarm.engine.ray.capacity import Capacity
 from rayswarm.errors import RunError
 
@@ -110,7 +110,8 @@ class ActorPool:
             else:
                 self._dismiss(member)
         for node in unfilled:
-            place = NodeAffinitySchedulingStrategy(node, soft=True)
+            # With a soft affinity, Ray puts an actor that reserves nothing on a random node.
+            place = NodeAffinitySchedulingStrategy(node, soft=not is_alive(node))
             self._start({"num_cpus": 0}, place, had_room=True, wanted_on=node)
 
     def gather_on(self, nodes: list[str]) -> list[Remote]:

@@ -8,7 +8,6 @@ import socket
 import subprocess
 import sys
 import threading
-import time
 from pathlib import Path
 
 import numpy as np
@@ -218,15 +217,10 @@ def test_an_algorithm_uses_several_hosts_and_survives_a_lost_actor(name, compare
     def check_hosts():
         assert len(hosts_in(tmp_path)) >= 2
 
-    def give_time():  # A run begins on the hosts that are ready, and spreads as others are.
-        if len(hosts_in(tmp_path)) < 2:
-            time.sleep(3)
-
     steps = {
         20: lambda: forget(tmp_path),
-        **dict.fromkeys(range(30, 150, 10), give_time),
-        150: check_hosts,
-        170: lambda: os.kill(actors("Subswarm")[-1][0], signal.SIGKILL),
+        30: check_hosts,
+        70: lambda: os.kill(actors("Subswarm")[-1][0], signal.SIGKILL),
     }
     compare(ALGORITHMS[name], steps)
 
