@@ -27,7 +27,7 @@ UNAVAILABLE = ActorUnavailableError("no answer", None)
 def futures_for_calls(monkeypatch):
     monkeypatch.setattr(ray, "get", lambda call: call.result(timeout=0))
     monkeypatch.setattr(ray, "wait", lambda some, **_: ([it for it in some if it.done()], []))
-    monkeypatch.setattr(calls, "_is_alive", lambda node: True)
+    monkeypatch.setattr(calls, "is_alive", lambda node: True)
 
 
 def end(call, outcome):
